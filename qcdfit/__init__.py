@@ -1,0 +1,1 @@
+"""Lattice-QCD correlator fits by variable projection, with error bars that hold."""

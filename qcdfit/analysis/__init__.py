@@ -1,0 +1,1 @@
+"""From a config and an ensemble to a result."""

@@ -1,0 +1,41 @@
+"""Measurements of named correlators on the configurations of one gauge ensemble."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from qcdfit.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Series:
+    """One correlator on every configuration."""
+
+    times: Ints
+    """(times,) lattice times, strictly rising."""
+    values: Floats
+    """(configs, times). May hold NaN: that is an error only inside a fit's window."""
+    origin: str
+    """The file and key, as messages name them."""
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Correlators whose configurations are the same, ordered by stream and then by number."""
+
+    name: str
+    named: bool
+    """Whether the user gave the name. Only then do values from different files combine."""
+    numbers: Ints
+    """(configs,) configuration numbers, rising within each stream."""
+    streams: Ints
+    """(configs,) the index of each configuration's Markov chain, from 0."""
+    series: Mapping[str, Series]
+    period: int | None
+    """Nt, where the settings or the files state it."""
+    source: str
+    """Equal for two reads of the same files, whatever keys they select, and else unequal."""
+    checksum: str
+    """SHA-256 of the numbers that were read."""
+    notes: tuple[str, ...] = ()
+    """What was chosen or left out while reading, a sentence each."""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,25 @@
+"""The errors that qcdfit raises on purpose. Each message names the place and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in a config, a data file or an argument. Commands exit with status 2."""
+
+
+class FitError(ArithmeticError):
+    """The input was well formed, but gave no usable answer. Commands exit with status 1."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists some of them."""
+    by_case = {option.lower(): option for option in known}
+    nearest = get_close_matches(name.lower(), by_case, n=1)
+    if nearest:
+        return f"Did you mean {by_case[nearest[0]]!r}?"
+    if not by_case:
+        return "There are none."
+    shown = ", ".join(repr(option) for option in list(by_case.values())[:12])
+    more = f" and {len(by_case) - 12} more" if len(by_case) > 12 else ""
+    return f"Choose from {shown}{more}."

@@ -1,0 +1,1 @@
+"""Priors, spectra, two- and three-point models, starts, effective masses and the GEVP."""

@@ -1,0 +1,1 @@
+"""Text, figures, tables and HTML. Reads results and never fits."""

@@ -1,0 +1,108 @@
+"""The base of every config table, and validation with messages that a user can act on."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
+
+from qcdfit.errors import InputError, suggest
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lower)
+"""Annotates an option whose letter case does not matter."""
+
+Whole = Annotated[int, Strict(), Field(ge=-(10**15), le=10**15)]
+"""An integer that is neither a bool nor a string, and that numpy can hold."""
+
+
+class Settings(BaseModel):
+    """A frozen table of settings in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+_S = TypeVar("_S", bound=Settings)
+
+
+def validate(table: type[_S], values: Mapping[str, Any], origin: str) -> _S:
+    """Check `values` against `table`. `origin` names their file in the InputError."""
+    values = _plain(values)
+    try:
+        return table.model_validate(values)
+    except ValidationError as error:
+        by_place: dict[str, list[str]] = {}
+        found: dict[str, str] = {}
+        for problem in error.errors():
+            path = _path(problem["loc"], values, problem["type"] == "missing")
+            place = _place(path)
+            if problem["type"] == "extra_forbidden":
+                text = f"unknown key. {suggest(path[-1], _keys(table, path[:-1]))}"
+            elif problem["type"] == "value_error":
+                text = str(problem["ctx"]["error"])
+            elif problem["type"] == "missing":
+                text = "this key is required"
+            else:
+                text = problem["msg"].replace("Input should", "should")
+                found.setdefault(place, f" (found {problem['input']!r:.60})")
+            if problem["type"] in ("extra_forbidden", "value_error"):
+                # Our own message says it all; those of a union's other branches are noise.
+                by_place[place], found[place] = [text], ""
+            elif found.get(place) != "" and text not in by_place.setdefault(place, []):
+                by_place[place].append(text)
+        lines = [
+            f"{origin}: {place}{': ' if place else ''}{', or '.join(texts)}{found.get(place, '')}"
+            for place, texts in by_place.items()
+        ]
+        raise InputError("\n".join(lines[:10])) from None
+
+
+def _plain(value: Any) -> Any:
+    """Python callers pass ranges, paths and numpy numbers where TOML has lists and scalars."""
+    if isinstance(value, Settings):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if hasattr(value, "__fspath__"):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _path(location: tuple[int | str, ...], values: Any, missing: bool) -> list[str]:
+    """The keys that the user wrote, without list indices and pydantic's names of union branches."""
+    path = []
+    for part in location:
+        if isinstance(values, Mapping) and part in values:
+            path.append(str(part))
+            values = values[part]
+        elif isinstance(values, list) and isinstance(part, int):
+            values = values[part]
+    return [*path, str(location[-1])] if missing else path
+
+
+def _place(path: list[str]) -> str:
+    return f"[{'.'.join(path[:-1])}] {path[-1]}" if len(path) > 1 else "".join(path)
+
+
+def _keys(table: type[BaseModel], path: list[str]) -> list[str]:
+    """The keys allowed in the table at `path`. Parts that name no field are users' own names."""
+    parts = iter(path)
+    for part in parts:
+        if part in table.model_fields:
+            annotation = table.model_fields[part].annotation
+            table = next(_tables(annotation), table)
+            if get_args(annotation)[:1] == (str,):
+                next(parts, None)
+    return list(table.model_fields)
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)

@@ -1,0 +1,1 @@
+"""Binning, resampling, autocorrelation, covariance, goodness of fit and estimates."""

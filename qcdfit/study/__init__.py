@@ -1,0 +1,1 @@
+"""Simulated ensembles and repeated experiments."""

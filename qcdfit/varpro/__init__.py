@@ -1,0 +1,1 @@
+"""Separable least squares on a batch of data sets. Knows no physics."""
