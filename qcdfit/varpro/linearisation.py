@@ -14,6 +14,8 @@ class Linearisation:
 
     jacobian: Floats
     """(points, parameters) the model's derivatives, not whitened."""
+    prior_weights: Floats
+    """(parameters,) the priors' inverse widths."""
     basis: Floats
     """(rows, parameters) orthonormal columns that span the whitened Jacobian with its priors."""
     response: Floats
@@ -48,4 +50,4 @@ def linearise(problem: Problem, a: Floats, b: Floats) -> list[Linearisation]:
     # A direction that nothing constrains gets a huge error, rather than an infinite or a zero one.
     singular = np.maximum(singular, 1e-15)
     response = (right / singular[..., None] / scale).transpose(0, 2, 1) @ left.transpose(0, 2, 1)
-    return [Linearisation(jacobian[..., i].T, left[i], response[i]) for i in range(batch)]
+    return [Linearisation(jacobian[..., i].T, weights, left[i], response[i]) for i in range(batch)]

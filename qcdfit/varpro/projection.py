@@ -77,6 +77,7 @@ def _project(problem: Problem, b: Floats) -> Point:
         columns[held, points + np.arange(len(held))] = priors.weight[held, None]
         columns[linear, points:] = priors.centre[held] * priors.weight[held, None]
 
+    signal = linalg.dot(columns[linear], columns[linear])
     a, lengths = linalg.least_squares(columns)
     residual = columns[linear]
     chi2_data = linalg.dot(residual[:points], residual[:points])
@@ -86,8 +87,8 @@ def _project(problem: Problem, b: Floats) -> Point:
     slope = -linalg.dot(derivatives, residual[:points])
     curvature = linalg.cross(derivatives, derivatives)
     diagonal = np.arange(len(b))
-    # A step of one in ln E or ln Z changes the model by about its own size.
-    signal = np.sqrt(np.sum(curvature[diagonal, diagonal] * (1 + b * b), axis=0))
+    # Rounding b moves the model too, which matters where f0 or two large terms cancel.
+    signal += linalg.dot(curvature[diagonal, diagonal], b * b)
     if linear:
         absorbed = linalg.cross(derivatives, columns[:linear, :points]) / np.sqrt(lengths)
         curvature -= linalg.cross(absorbed, absorbed)
@@ -103,7 +104,7 @@ def _project(problem: Problem, b: Floats) -> Point:
         slope += gradient / 2
         curvature += hessian / 2
 
-    rounding = 4 * np.finfo(float).eps * (signal + np.sqrt(chi2_data))
+    rounding = 4 * np.finfo(float).eps * np.sqrt(signal)
     noise = rounding * (rounding + 2 * np.sqrt(chi2_data)) + np.finfo(float).eps * np.abs(g)
     g[~np.isfinite(g + noise + a.sum(axis=0) + slope.sum(axis=0))] = np.nan
     return Point(b, a, g, chi2_data, slope, curvature, noise)

@@ -1,0 +1,75 @@
+"""Priors: Gaussian, log-normal or flat, written as physicists write values with errors."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from qcdfit.errors import InputError
+from qcdfit.stats.notation import notation
+
+_DIGITS = r"(?:\d+\.?\d*|\.\d+)"
+_POWER = r"(?:[ed][+-]?\d{1,3})?"
+_BRACKETS = re.compile(rf"([+-]?{_DIGITS})\s*\(\s*({_DIGITS})\s*\)\s*({_POWER})", re.ASCII)
+_PLUS_MINUS = re.compile(
+    rf"([+-]?{_DIGITS}{_POWER})\s*(?:\+-|\+/-|\u00b1)\s*({_DIGITS}{_POWER})", re.ASCII
+)
+_FORMS = 'Write "0.5(5)", "5(5)e-7", "0.5 +- 0.5", "log 0.5(5)" or "flat".'
+
+
+@dataclass(frozen=True)
+class Prior:
+    """For a log prior, ln x is Gaussian with mean ln(mean) and width sdev / mean."""
+
+    kind: Literal["gaussian", "log", "flat"] = "flat"
+    mean: float = 0.0
+    sdev: float = math.inf
+
+    @property
+    def centre(self) -> float:
+        """The mean of the Gaussian variable: x, or ln x."""
+        return math.log(self.mean) if self.kind == "log" else self.mean
+
+    @property
+    def width(self) -> float:
+        """The standard deviation of the Gaussian variable."""
+        return self.sdev / self.mean if self.kind == "log" else self.sdev
+
+    @property
+    def even(self) -> bool:
+        """Whether x and -x are equally likely."""
+        return self.kind != "log" and self.mean == 0
+
+    def widened(self, factor: float) -> "Prior":
+        return replace(self, sdev=self.sdev * factor)
+
+    def __str__(self) -> str:
+        if self.kind == "flat":
+            return "flat"
+        return "log " * (self.kind == "log") + notation(self.mean, self.sdev)
+
+
+def parse_prior(text: str) -> Prior:
+    body = text.strip().lower().replace("\u2212", "-")
+    if body == "flat":
+        return Prior()
+    logarithmic = body.startswith("log")
+    body = body.removeprefix("log").strip()
+    if len(body) < 200 and (match := _BRACKETS.fullmatch(body)):
+        digits, error, power = match.groups()
+        exponent = int(power[1:] or 0)
+        # Without a decimal point, the error counts in the mean's last digit.
+        shift = 0 if "." in error else len(digits.partition(".")[2])
+        mean, sdev = float(f"{digits}e{exponent}"), float(f"{error}e{exponent - shift}")
+    elif len(body) < 200 and (match := _PLUS_MINUS.fullmatch(body)):
+        mean, sdev = (float(part.replace("d", "e")) for part in match.groups())
+    else:
+        raise InputError(f"{text!r:.80} is not a prior. {_FORMS}")
+    if sdev == 0:
+        raise InputError(f"the prior {text!r} has zero width. Give it a small width instead.")
+    if logarithmic and mean <= 0:
+        raise InputError(f"the log prior {text!r} must have a positive mean. Or leave out `log`.")
+    prior = Prior("log" if logarithmic else "gaussian", mean, sdev)
+    if not (abs(mean) < 1e150 and 1e-150 < prior.width < 1e150):
+        raise InputError(f"the prior {text!r} is out of range. Keep it between 1e-150 and 1e150.")
+    return prior

@@ -1,0 +1,83 @@
+"""Jackknife and bootstrap resamples, with every random stream derived from a seed and a name."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qcdfit.arrays import Floats
+
+Method = Literal["bootstrap", "jackknife"]
+
+_BLOCK_NUMBERS = 2**15
+
+
+def generator(*names: int | str) -> np.random.Generator:
+    """A stream that depends on these names alone, and not on what else has been drawn."""
+    digest = hashlib.sha256(json.dumps(names).encode()).digest()
+    return np.random.Generator(np.random.PCG64(int.from_bytes(digest, "little")))
+
+
+def unit_spread(method: Method, count: int) -> float:
+    """The standard deviation, across its resamples, of a value whose error is one."""
+    return 1.0 if method == "bootstrap" else 1 / float(np.sqrt(count - 1))
+
+
+def jackknife_deviations(bins: Floats) -> Floats:
+    """Each leave-one-out mean minus the mean: (bins, points) gives (points, bins)."""
+    deviations: Floats = (bins.mean(axis=0) - bins).T / (len(bins) - 1)
+    return deviations
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The resamples of one ensemble. For the jackknife, `count` equals `bins`."""
+
+    method: Method
+    count: int
+    bins: int
+    seed: int
+    ensemble: str
+
+    def deviations(self, bins: Floats) -> Floats:
+        """Each resample's mean minus the mean: (bins, points) gives (points, resamples)."""
+        if self.method == "jackknife":
+            return np.ascontiguousarray(jackknife_deviations(bins))
+        # With N(N - 1) in place of N^2 the bootstrap's variance is the unbiased one.
+        centred = (bins - bins.mean(axis=0)) / np.sqrt(self.bins * (self.bins - 1))
+        deviations = np.empty((bins.shape[1], self.count))
+        for block in self._blocks():
+            deviations[:, block] = (self._multiplicities[block].astype(float) @ centred).T
+        return deviations
+
+    def noise(self, names: Sequence[str]) -> Floats:
+        """(names, resamples) deviations of independent Gaussian values, each with an error of one."""
+        draws = np.empty((len(names), self.count))
+        for row, name in zip(draws, names, strict=True):
+            generator(self.seed, self.ensemble, "noise", name).standard_normal(out=row)
+        if self.method == "jackknife":
+            # There may be few draws, and their chance variance would pass into the error.
+            draws -= draws.mean(axis=1, keepdims=True)
+            draws *= unit_spread(self.method, self.count) / draws.std(axis=1, keepdims=True)
+        return draws
+
+    @cached_property
+    def _multiplicities(self) -> NDArray[np.uint8]:
+        """(resamples, bins) how often each bin is drawn. 256 times is too unlikely to happen."""
+        rng = generator(self.seed, self.ensemble, "bootstrap")
+        table = np.empty((self.count, self.bins), dtype=np.uint8)
+        for block in self._blocks():
+            rows = table[block]
+            picks = rng.integers(self.bins, size=rows.shape)
+            picks += np.arange(len(rows))[:, None] * self.bins
+            rows[:] = np.bincount(picks.ravel(), minlength=rows.size).reshape(rows.shape)
+        return table
+
+    def _blocks(self) -> list[slice]:
+        size = max(_BLOCK_NUMBERS // self.bins, 8)
+        return [slice(start, start + size) for start in range(0, self.count, size)]
