@@ -16,6 +16,8 @@ class Series:
     """(configs, times). May hold NaN: that is an error only inside a fit's window."""
     origin: str
     """The file and key, as messages name them."""
+    files: tuple[str, ...] = ()
+    """(configs,) the origin of each configuration, where they come from several files."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,102 @@
+"""What every format is turned into: named arrays that are read one slice at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qcdfit.arrays import Ints
+
+Index = tuple[int | slice, ...]
+Numbers = NDArray[Any]
+"""An array of real or complex numbers."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One stored array, with whatever its format says about it."""
+
+    key: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Index], Numbers]
+    """Takes an index or a slice for every axis."""
+    attributes: Callable[[], Mapping[str, str]] = dict
+    axes: tuple[str, ...] | None = None
+    """The roles of the leading axes, where the format fixes them: "config", "t" or "repeat"."""
+    numbers: Ints | None = None
+    """(configs,) configuration numbers, in any order."""
+    streams: Ints | None = None
+    """(configs,) the chain of each configuration."""
+    times: Ints | None = None
+    period: int | None = None
+    anonymous: bool = False
+    """Whether the format has no names, so that the key was made from the file's."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Archive(Protocol):
+    """An open file."""
+
+    @property
+    def format(self) -> str:
+        """The format's name, for people."""
+
+    def names(self, prefix: str = "") -> list[str]:
+        """The keys of the numeric arrays; those that lack `prefix` may be left out."""
+
+    def get(self, key: str) -> Entry | None: ...
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """An archive whose entries are all known once it is open."""
+
+    format: str
+    entries: Mapping[str, Entry]
+
+    def names(self, prefix: str = "") -> list[str]:
+        return list(self.entries)
+
+    def get(self, key: str) -> Entry | None:
+        return self.entries.get(key)
+
+
+def array_entry(key: str, array: Numbers, **known: Any) -> Entry:
+    """An entry for an array in memory; `known` are the optional fields of Entry."""
+    return Entry(key, array.shape, array.dtype, array.__getitem__, **known)
+
+
+def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The names of the real and imaginary parts of a compound type, if it is such a pair."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    for real, imag in (("re", "im"), ("r", "i"), ("real", "imag")):
+        if set(names) == {real, imag} and all(dtype[n].kind in "fiu" for n in names.values()):
+            return names[real], names[imag]
+    return None
+
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "fiuc" or complex_fields(dtype) is not None
+
+
+def is_complex(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "cV"
+
+
+def widened(array: Numbers) -> Numbers:
+    """A C-ordered copy in double precision, with a compound of two parts made complex."""
+    fields = complex_fields(array.dtype)
+    if fields is None:
+        return np.array(array, complex if array.dtype.kind == "c" else float, order="C")
+    return from_parts(array[fields[0]], array[fields[1]])
+
+
+def from_parts(real: Numbers, imag: Numbers) -> Numbers:
+    """real + i imag, in which a NaN in one part does not spread to the other."""
+    values = np.empty(real.shape, complex)
+    values.real, values.imag = real, imag
+    return values

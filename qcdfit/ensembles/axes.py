@@ -1,0 +1,129 @@
+"""The role of each axis of a stored array: as the user says, as the format says, or as it looks."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from qcdfit.arrays import Floats
+from qcdfit.ensembles.archive import Entry, Numbers, is_complex, widened
+from qcdfit.ensembles.settings import Selection
+from qcdfit.errors import InputError
+
+Roles = tuple[str | int, ...]
+_SAMPLE = 24
+
+
+def spelled(roles: Sequence[object]) -> str:
+    """A list as a config writes it."""
+    return json.dumps(list(roles), ensure_ascii=False)
+
+
+def resolve_axes(entry: Entry, selection: Selection, origin: str, *, one_of_many: bool) -> Roles:
+    """One role for each axis. Without "config", the array is a single configuration's."""
+    if selection.axes is None:
+        roles = _default(entry, origin, one_of_many, average=bool(selection.average))
+    else:
+        roles = tuple(selection.axes)
+        if len(roles) == len(entry.shape) + 1 and one_of_many and "config" in roles:
+            roles = tuple(role for role in roles if role != "config")  # the files are that axis
+        elif roles == ("config",) and entry.shape[1:] == (1,):
+            roles = ("config", "t")
+        _check(entry, roles, origin, one_of_many)
+    return roles
+
+
+def likely_axes(entry: Entry, *, one_of_many: bool) -> Roles:
+    """The best guess, for suggestions. Time is the axis along which the size changes most."""
+    shape = entry.shape
+    if entry.axes is not None:
+        repeat = "mean" if one_of_many else "config"
+        fixed = [repeat if role == "repeat" else role for role in entry.axes]
+        return (*fixed, *[0] * (len(shape) - len(fixed)))
+    if len(shape) < 2:
+        return ("t" if one_of_many or is_complex(entry.dtype) else "config",)[: len(shape)]
+    by_length = sorted(range(len(shape)), key=lambda axis: -shape[axis])
+    candidates = [axis for axis in by_length[:3] if shape[axis] > 4]
+    if len(candidates) < 2 - one_of_many:
+        candidates = by_length[:2]
+    time = max(sorted(candidates, reverse=True), key=lambda axis: _trend(entry, axis))
+    roles: list[str | int] = [0] * len(shape)
+    roles[time] = "t"
+    if not one_of_many:
+        roles[next(axis for axis in by_length if axis != time)] = "config"
+    return tuple(roles)
+
+
+def spreads(values: Numbers) -> tuple[float, float]:
+    """How much ln|value| changes from row to row, and from column to column, of a 2-D array."""
+    logs = _logs(values)
+    return float(logs.mean(axis=1).std()), float(logs.mean(axis=0).std())
+
+
+def _logs(values: Numbers) -> Floats:
+    size = np.abs(values)
+    usable = np.isfinite(size) & (size > 0)
+    logs: Floats = np.log(size, where=usable, out=np.zeros(size.shape))
+    if usable.any() and not usable.all():
+        logs[~usable] = logs[usable].mean()
+    return logs
+
+
+def _trend(entry: Entry, axis: int) -> float:
+    """The spread of ln|value| along an axis, on a corner of the array."""
+    others = sorted(set(range(len(entry.shape))) - {axis}, key=lambda other: -entry.shape[other])
+    if 0 in entry.shape:
+        return 0.0
+    index = tuple(
+        slice(0, _SAMPLE) if each in (axis, others[0]) else 0 for each in range(len(entry.shape))
+    )
+    return spreads(widened(entry.read(index)))[axis > others[0]]
+
+
+def _default(entry: Entry, origin: str, one_of_many: bool, *, average: bool) -> Roles:
+    shape = entry.shape
+    if entry.axes == ("repeat", "t") and one_of_many and shape[0] > 1 and not average:
+        raise InputError(
+            f"{origin}: the key comes {shape[0]} times in this file. Set average = true if these "
+            'are sources on one configuration, axes = [-1, "t"] to take the last, or '
+            'axes = ["config", "t"] if each is a configuration.'
+        )
+    if entry.axes is None and len(shape) == 2:
+        return ("config", "t")
+    # Axes of length one leave nothing to choose.
+    if entry.axes is not None and all(size == 1 for size in shape[len(entry.axes) :]):
+        return likely_axes(entry, one_of_many=one_of_many)
+    if len(shape) < 2:
+        return likely_axes(entry, one_of_many=one_of_many)
+    raise InputError(
+        f"{origin}: the array has shape {shape}, so say what each axis is. "
+        f"{_advice(entry, one_of_many)}"
+    )
+
+
+def _check(entry: Entry, roles: Roles, origin: str, one_of_many: bool) -> None:
+    if len(roles) != len(entry.shape):
+        raise InputError(
+            f"{origin}: axes = {spelled(roles)} names {len(roles)} axes, but the array has shape "
+            f"{entry.shape}. {_advice(entry, one_of_many)}"
+        )
+    for axis, (role, size) in enumerate(zip(roles, entry.shape, strict=True)):
+        if isinstance(role, int) and not -size <= role < size:
+            raise InputError(
+                f"{origin}: axes = {spelled(roles)} takes index {role} of axis {axis}, but the "
+                f"array has shape {entry.shape}. Choose from 0 to {size - 1}."
+            )
+    for axis, fixed in enumerate(entry.axes or ()):
+        if fixed != "repeat" and roles[axis] != fixed:
+            raise InputError(
+                f"{origin}: axes = {spelled(roles)} contradicts the file, in which axis {axis} is "
+                f'"{fixed}". {_advice(entry, one_of_many)}'
+            )
+
+
+def _advice(entry: Entry, one_of_many: bool) -> str:
+    roles = likely_axes(entry, one_of_many=one_of_many)
+    return (
+        f"Likely: axes = {spelled(roles)}, or --axes {','.join(map(str, roles))} on the command "
+        'line. Each is "config", "t", an index or "mean".'
+    )

@@ -1,0 +1,169 @@
+"""From paths and globs to an ordered list of files, with the configuration number in each name."""
+
+import glob
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from qcdfit.ensembles import limits
+from qcdfit.ensembles.settings import EnsembleSettings
+from qcdfit.errors import InputError
+
+PLACEHOLDER = "{config}"
+_DIGITS = re.compile(r"([0-9]{1,15})")
+_SUFFIX = re.compile(r"(\.[A-Za-z][\w-]*)?(\.gz)?$")
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file, and what its name says should it turn out to hold one configuration."""
+
+    path: Path
+    stream: int
+    family: str
+    """The path with its digits masked. Files of one family differ only in numbers."""
+    one_of_many: bool
+    number: int | None
+    """None if the name has no number, or several that could be the configuration's."""
+    label: str
+    """The stem, less the number."""
+
+
+def listed(value: _T | list[_T] | None) -> list[_T]:
+    """A setting that is one value or a list, as a list."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def natural(text: str) -> list[str | int]:
+    """A sort key that puts `a9` before `a10`."""
+    return [int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(text))]
+
+
+def stem(path: Path) -> str:
+    """The name without its suffix, nor a `.gz` after that."""
+    return _SUFFIX.sub("", path.name, count=1) or path.name
+
+
+def absolute(settings: EnsembleSettings, base: Path) -> EnsembleSettings:
+    """The same settings, with paths and globs that no longer depend on `base`."""
+
+    def anchor(paths: str | list[str]) -> str | list[str]:
+        if isinstance(paths, list):
+            return [_anchored(path, base.absolute()) for path in paths]
+        return _anchored(paths, base.absolute())
+
+    if settings.streams is not None:
+        return settings.model_copy(update={"streams": [anchor(s) for s in settings.streams]})
+    if settings.files is not None:
+        return settings.model_copy(update={"files": anchor(settings.files)})
+    return settings
+
+
+def find_files(settings: EnsembleSettings, base: Path) -> list[DataFile]:
+    """Every file of the ensemble, by stream, in the order given, and within a glob by number."""
+    streams = settings.streams or ([settings.files] if settings.files else [])
+    if not streams:
+        raise InputError('[ensemble] files is missing. Name the data, as in files = "pion.h5".')
+    found: list[DataFile] = []
+    for stream, patterns in enumerate(streams):
+        paths: dict[Path, int | None] = {}
+        for pattern in listed(patterns):
+            paths.update(_expand(_anchored(pattern, base)))
+            limits.require_within(
+                len(found) + len(paths), limits.FILES, "files", pattern, "Narrow the pattern."
+            )
+        found += _numbered(paths, stream)
+    return found
+
+
+def identify(files: Sequence[DataFile]) -> str:
+    """A digest that changes when a file is another one, or was written again."""
+    digest = hashlib.sha256()
+    for file in files:
+        status = file.path.stat()
+        place = os.path.realpath(file.path)
+        digest.update(repr((file.stream, place, status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+def _anchored(pattern: str, base: Path) -> str:
+    if "\0" in pattern:
+        raise InputError(f"[ensemble] files: {pattern!r} is not a path. Remove the null character.")
+    pattern = os.path.expanduser(pattern)
+    literal = str(base / pattern)
+    if os.path.lexists(literal) or not _is_glob(pattern):
+        return literal
+    # Brackets in the name of the config's folder are not part of the user's glob.
+    return str(Path(glob.escape(str(base))) / pattern)
+
+
+def _is_glob(pattern: str) -> bool:
+    return PLACEHOLDER in pattern or any(sign in pattern for sign in "*?[")
+
+
+def _expand(pattern: str) -> dict[Path, int | None]:
+    if os.path.lexists(pattern) or not _is_glob(pattern):
+        return {Path(pattern): None}
+    matches = glob.iglob(pattern.replace(PLACEHOLDER, "[0-9]*"), recursive=True)
+    names = sorted(islice(filter(os.path.isfile, matches), limits.FILES + 1), key=natural)
+    paths: dict[Path, int | None] = {Path(name): None for name in names}
+    if PLACEHOLDER in pattern:
+        shape = _number_pattern(pattern)
+        paths = {Path(name): int(hit[1]) for name in names if (hit := shape.fullmatch(name))}
+    if not paths:
+        raise InputError(
+            f"{pattern}: no file matches this pattern. Check it; in a config, paths are relative "
+            "to the config's folder."
+        )
+    return paths
+
+
+def _number_pattern(pattern: str) -> re.Pattern[str]:
+    """The glob as a regular expression that captures the digits in the placeholder's place."""
+    special = {PLACEHOLDER: "(?<![0-9])([0-9]{1,15})(?![0-9])", "**/": ".*", "*": ".*?", "?": "."}
+    parts = re.split(r"(\{config\}|\*\*/|\*|\?|\[.[^\]]*\])", pattern)
+    return re.compile(
+        "".join(special.get(p, ".") if i % 2 else re.escape(p) for i, p in enumerate(parts))
+    )
+
+
+def _numbered(paths: dict[Path, int | None], stream: int) -> list[DataFile]:
+    families: dict[str, list[Path]] = defaultdict(list)
+    for path in paths:
+        families[_DIGITS.sub("#", str(path))].append(path)
+    files = {}
+    for family, members in families.items():
+        for path, guess in zip(members, _numbers_in_names(members), strict=True):
+            number = guess if paths[path] is None else paths[path]
+            many = len(members) > 1 or paths[path] is not None
+            label = re.sub(
+                rf"[._-]?(?<![0-9])0*{number}(?![0-9])(?!.*\b{number}\b)", "", stem(path)
+            )
+            files[path] = DataFile(path, stream, family, many, number, label or "data")
+    return [files[path] for path in paths]
+
+
+def _numbers_in_names(members: list[Path]) -> Sequence[int | None]:
+    """The number that differs between the names; Hadrons' `.<number>.h5` settles a tie."""
+    if len(members) == 1:
+        digits = _DIGITS.findall(stem(members[0]))
+        return [int(digits[-1]) if digits else None]
+    rows = [_DIGITS.findall(str(path.parent / stem(path))) for path in members]
+    groups = [tuple(map(int, group)) for group in zip(*rows, strict=False)]
+    varying = {group for group in groups if len(set(group)) > 1}
+    if len(varying) == 1:
+        return varying.pop()
+    if varying and re.search(r"\.[0-9]+$", stem(members[0])):
+        rivals = [len(set(group)) for group in varying - {groups[-1]}]
+        if len(set(groups[-1])) > max(rivals):
+            return groups[-1]
+    return [None] * len(members)

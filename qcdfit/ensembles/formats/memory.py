@@ -1,0 +1,82 @@
+"""Data that are already in memory: arrays, nested lists and pyerrors correlators."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qcdfit.ensembles.archive import Entry, Parsed, array_entry, from_parts, is_numeric, widened
+from qcdfit.errors import InputError
+
+
+def from_memory(data: Mapping[str, object]) -> tuple[Parsed, str]:
+    """The data as an archive, and a digest of all their content."""
+    entries = {str(key): _entry(str(key), value) for key, value in data.items()}
+    digest = hashlib.sha256()
+    for key, entry in sorted(entries.items()):
+        digest.update(repr((key, entry.shape)).encode())
+        digest.update(np.ascontiguousarray(entry.read(())).view(np.uint8).data)
+    return Parsed("arrays", entries), digest.hexdigest()
+
+
+def _entry(key: str, value: Any) -> Entry:
+    if hasattr(value, "content") and hasattr(value, "T"):
+        return _from_observables(key, value.content)
+    if hasattr(value, "deltas"):
+        return _from_observables(key, [value])
+    if isinstance(value, list) and value and hasattr(value[0], "deltas"):
+        return _from_observables(key, value)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(
+            f"data[{key!r}]: the rows have different lengths. Give every configuration the same "
+            "number of times."
+        ) from None
+    if not is_numeric(array.dtype) or array.ndim == 0:
+        raise InputError(
+            f"data[{key!r}]: found {type(value).__name__} of {array.dtype}. Give the measurements "
+            "on each configuration, as an array of numbers (configurations, times)."
+        )
+    if np.ma.is_masked(value):
+        array = np.where(np.ma.getmaskarray(value), np.nan, widened(array))
+    return array_entry(key, array)
+
+
+def _from_observables(key: str, content: list[Any]) -> Entry:
+    """`content` has for each time None, a pyerrors Obs or CObs, or an array of them."""
+    slices = {t: np.asarray(item, object) for t, item in enumerate(content) if item is not None}
+    if not slices:
+        raise InputError(f"data[{key!r}]: the correlator is undefined at every time.")
+    first = next(iter(slices.values()))
+    model = first.flat[0] if hasattr(first.flat[0], "deltas") else first.flat[0].real
+    replicas = sorted(model.deltas)
+    chains = {name.split("|")[0] for name in replicas}
+    if len(chains) != 1 or getattr(model, "cov_names", None):
+        raise InputError(
+            f"data[{key!r}]: its errors come from {', '.join(model.names)}, and qcdfit resamples "
+            "one ensemble. Give the correlator before it is combined with others."
+        )
+    numbers = [np.array(model.idl[name], np.int64) for name in replicas]
+    count = sum(map(len, numbers))
+
+    def samples(obs: Any) -> Any:
+        if isinstance(obs, int | float):
+            return np.full(count, float(obs))
+        if not hasattr(obs, "deltas"):
+            return from_parts(samples(obs.real), samples(obs.imag))
+        if obs.idl != model.idl:
+            raise InputError(f"data[{key!r}]: its times are not on the same configurations.")
+        return np.concatenate([obs.deltas[name] + obs.r_values[name] for name in replicas])
+
+    columns = {t: np.stack([samples(obs) for obs in item.flat], -1) for t, item in slices.items()}
+    undefined = np.full((count, first.size), np.nan)
+    values = np.stack([columns.get(t, undefined) for t in range(len(content))], axis=1)
+    return array_entry(
+        key,
+        values.reshape(count, len(content), *(first.shape if first.size > 1 else ())),
+        axes=("config", "t"),
+        numbers=np.concatenate(numbers),
+        streams=np.repeat(np.arange(len(numbers)), [len(chain) for chain in numbers]),
+    )

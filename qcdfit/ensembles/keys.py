@@ -1,0 +1,70 @@
+"""Finding the arrays that a key, a wildcard and a set of attributes select in one file."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+
+from qcdfit.ensembles.archive import Archive, Entry
+from qcdfit.ensembles.files import natural
+from qcdfit.errors import suggest
+
+
+def match(archive: Archive, pattern: str, where: Mapping[str, object] | None) -> list[Entry]:
+    """The entries that `pattern` names and whose attributes agree with `where`, in key order."""
+    exact = archive.get(pattern)
+    if exact is not None or "*" not in pattern:
+        entries = [exact]
+    else:
+        pattern = pattern.lstrip("/")
+        shape = re.sub(r"([?[])", r"[\1]", pattern)  # only * is special
+        keys = [k for k in archive.names(pattern.partition("*")[0]) if fnmatchcase(k, shape)]
+        entries = [archive.get(key) for key in sorted(keys, key=natural)]
+    return [entry for entry in entries if entry and (not where or _agrees(entry, where))]
+
+
+def explain_absence(archive: Archive, pattern: str, where: Mapping[str, object] | None) -> str:
+    """Why `match` found nothing, with the nearest key or attribute that is there."""
+    candidates = [entry.attributes() for entry in match(archive, pattern, None)]
+    if not candidates or not where:
+        keys = archive.names()
+        inside = [key for key in keys if key.startswith(pattern.strip("/") + "/")]
+        if inside:
+            return f"{pattern!r} is a group, not an array. It holds {some(inside)}."
+        return f"there is no key {pattern!r}. {suggest(pattern, keys)}"
+    for name, wanted in where.items():
+        values = sorted({found[name] for found in candidates if name in found})
+        if not values:
+            names = sorted({name for found in candidates for name in found})
+            return f"no key {pattern!r} has an attribute {name!r}. {suggest(name, names)}"
+        if not any(_equal(value, wanted) for value in values):
+            return f"no key {pattern!r} has {name} = {wanted!r}. {suggest(str(wanted), values)}"
+    return f"no key {pattern!r} has all of {dict(where)} at once. `qcdfit inspect` lists them."
+
+
+def some(items: Sequence[object], count: int = 5) -> str:
+    """The first few items, for a message."""
+    more = f" and {len(items) - count} more" if len(items) > count else ""
+    return ", ".join(str(item) for item in items[:count]) + more
+
+
+def _agrees(entry: Entry, where: Mapping[str, object]) -> bool:
+    found = entry.attributes()
+    return all(name in found and _equal(found[name], wanted) for name, wanted in where.items())
+
+
+def _equal(found: str, wanted: object) -> bool:
+    """Text in any case, or numbers to single precision, whichever way each side spells them."""
+    if isinstance(wanted, bool):
+        return found.lower() in (str(wanted).lower(), str(int(wanted)))
+    spelled = " ".join(map(str, wanted)) if isinstance(wanted, list) else str(wanted)
+    if found.strip().lower() == spelled.strip().lower():
+        return True
+    try:
+        ours, theirs = (re.findall(r"[^\s,()\[\]]+", text) for text in (spelled, found))
+        return bool(ours) and all(
+            float(a) == float(b) or ("." in b and math.isclose(float(a), float(b), rel_tol=2e-7))
+            for a, b in zip(ours, theirs, strict=True)
+        )
+    except ValueError:
+        return False
