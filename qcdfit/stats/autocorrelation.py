@@ -17,6 +17,8 @@ class Autocorrelation:
     tau_error: Floats
     sdev: Floats
     """The error of the mean."""
+    significance: Floats
+    """How far the data are from independent ones, in standard deviations."""
     settled: Bools
     """False where the chain ended before the summation window closed."""
 
@@ -49,6 +51,10 @@ def gamma_method(values: Floats, numbers: Ints, streams: Ints) -> Autocorrelatio
         tau=tau,
         tau_error=2 * summed * np.sqrt(np.abs(window + 0.5 - summed) / count),
         sdev=scale * np.sqrt(2 * tau * gamma[0] * (1 + 1 / count) / count),
+        significance=np.maximum(
+            (summed - 0.5) * np.sqrt(count / np.maximum(window, 1)),
+            (partial[min(1, len(partial) - 1)] - 0.5) * np.sqrt(count),
+        ),
         settled=settled,
     )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcdfit.arrays import Floats
+from qcdfit.arrays import Floats, Ints
 from qcdfit.varpro.problem import Problem
 
 
@@ -30,6 +30,13 @@ class Linearisation:
     def determined(self) -> float:
         """The number of parameters that the data determine: the trace of the hat matrix."""
         return float(np.sum(self.basis[: len(self.jacobian)] ** 2))
+
+    def restrict(self, points: Ints) -> "Linearisation":
+        """Without the points that the weights leave out."""
+        rows = np.concatenate([points, np.arange(len(self.jacobian), len(self.basis))])
+        return Linearisation(
+            self.jacobian[points], self.prior_weights, self.basis[rows], self.response[:, rows]
+        )
 
 
 def linearise(problem: Problem, a: Floats, b: Floats) -> list[Linearisation]:

@@ -1,7 +1,7 @@
 """The one solver loop: every member of a batch steps together, and leaves when it has ended."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -120,7 +120,15 @@ def solve_best(
     nonlinear, batch, tries = starts.shape
     members = np.repeat(np.arange(batch), tries)
     flat = starts.reshape(nonlinear, batch * tries)
-    found = solve(problem.take(members), flat, method=method, stopping=stopping)
+    # Poor starts wander for long. After a while only those that might still win go on.
+    heats = replace(stopping, steps=min(stopping.steps, 16 + 2 * nonlinear))
+    found = solve(problem.take(members), flat, method=method, stopping=heats)
+    record = np.where(found.converged, found.g, np.inf).reshape(batch, tries).min(axis=1)
+    hopeful = np.flatnonzero((found.status == Status.STEP_LIMIT) & (found.g < record[members] + 5))
+    if len(hopeful) and stopping.steps > heats.steps:
+        final = replace(stopping, steps=stopping.steps - heats.steps)
+        rest = problem.take(members[hopeful])
+        found.put(hopeful, solve(rest, found.b[:, hopeful], method=method, stopping=final))
     order = np.lexsort((found.g, ~found.converged, members))
     return found.take(order[::tries])
 

@@ -1,0 +1,219 @@
+"""The tables of an analysis config. None stands for a key that is left to be chosen."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, InstanceOf, PlainSerializer, Strict, model_validator
+
+from qcdfit.analysis.expressions import parse_expression
+from qcdfit.ensembles.settings import EnsembleSettings, Selection
+from qcdfit.models.basis import Basis
+from qcdfit.models.effective_mass import Boundary
+from qcdfit.models.priors import parse_prior
+from qcdfit.settings import AnyCase, Settings, Whole
+from qcdfit.stats.covariance import Weights
+from qcdfit.stats.resampling import Method
+from qcdfit.varpro import solve
+
+MAX_RESAMPLES = 1_000_000
+MAX_STATES = 30
+MAX_OPERATORS = 50
+
+
+def _parsed_by(parse: Callable[[str], object]) -> AfterValidator:
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+def _at_most(limit: int, what: str) -> AfterValidator:
+    def check(number: int) -> int:
+        if number > limit:
+            raise ValueError(f"{number} is over the limit of {limit} {what}. Use fewer.")
+        return number
+
+    return AfterValidator(check)
+
+
+def _distinct(items: list[Any]) -> list[Any]:
+    if len(set(items)) < len(items):
+        raise ValueError("the list has an entry twice. Give each once.")
+    return items
+
+
+PriorText = Annotated[str, _parsed_by(parse_prior)]
+PriorList = Annotated[list[PriorText], Field(min_length=1, max_length=MAX_STATES)]
+ExpressionText = Annotated[str, _parsed_by(parse_expression)]
+Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
+States = Annotated[Whole, Field(ge=1), _at_most(MAX_STATES, "states")]
+Times = Whole | Annotated[list[Whole], Field(min_length=1)]
+Auto = Annotated[Literal["auto"], AnyCase]
+Flag = Annotated[bool, Strict()]
+
+
+class ResamplingSettings(Settings):
+    method: Annotated[Method, AnyCase] = "bootstrap"
+    samples: Annotated[Whole, Field(ge=2), _at_most(MAX_RESAMPLES, "resamples")] = 1000
+    seed: Whole = 0
+    bin: Annotated[Whole, Field(ge=1)] | Auto = "auto"
+    tau: Annotated[float, Field(ge=0.5, le=1e6)] | None = None
+    """The autocorrelation time for which errors are corrected. Measured when bin is "auto"."""
+
+
+class CovarianceSettings(Settings):
+    weights: Annotated[Weights, AnyCase] = "full"
+    svdcut: Annotated[float, Strict(), Field(ge=0, le=1)] | Auto | None = None
+    calibrate: Flag = True
+
+
+class SolverSettings(Settings):
+    method: Annotated[solve.Method, AnyCase] = "lm"
+    steps: Annotated[Whole, Field(ge=1, le=100_000)] = 200
+    project: Flag = True
+
+
+class Spectrum(Settings):
+    """Priors on a tower of states: `states`, `ground` and `gaps`, or else `energies`.
+
+    A list for `states` is a scan. What is left out is chosen from the data.
+    """
+
+    states: States | Annotated[list[States], Field(min_length=1), AfterValidator(_distinct)] | None = None
+    ground: PriorText | None = None
+    gaps: PriorText | Annotated[list[PriorText], Field(max_length=MAX_STATES)] | None = None
+    energies: PriorList | None = None
+    overlaps: PriorText | dict[str, PriorText] | None = None
+    start: Annotated[list[float], Field(min_length=1)] | None = None
+    """Energies to try first, beside the starts that are found from the data."""
+
+    @property
+    def counts(self) -> list[int]:
+        """The numbers of states to fit; empty if they are yet to be chosen."""
+        if self.energies:
+            return [len(self.energies)]
+        if self.states is None:
+            return [len(self.gaps) + 1] if isinstance(self.gaps, list) else []
+        return as_list(self.states)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.energies and (self.states, self.ground, self.gaps) != (None, None, None):
+            raise ValueError("give either `energies`, or `states`, `ground` and `gaps`; not both.")
+        if isinstance(self.gaps, list) and len(self.gaps) != max(self.counts) - 1:
+            raise ValueError(
+                f"`gaps` has {len(self.gaps)} priors, but {max(self.counts)} states need "
+                f"{max(self.counts) - 1}. Give one for each gap, or a single one for all."
+            )
+        return self
+
+
+class _Fitted(Selection):
+    fit: Flag | None = None
+    reweight: str | None = None
+    spectrum: Name | None = None
+    oscillating: Name | Flag | None = None
+    boundary: Annotated[Boundary, AnyCase] | None = None
+    fold: Flag | None = None
+    tmin: Times | None = None
+    tmax: Times | None = None
+
+
+class CorrelatorSettings(_Fitted):
+    amplitudes: PriorText | PriorList | None = None
+    oscillating_amplitudes: PriorText | PriorList | None = None
+    operators: Pair | None = None
+    constant: PriorText | None = None
+    between: Pair | None = None
+    separation: Annotated[Whole, Field(ge=1)] | None = None
+    current: Name | None = None
+    expression: ExpressionText | None = None
+    matrix: Name | None = None
+    level: Annotated[Whole, Field(ge=0)] | None = None
+    basis: Annotated[InstanceOf[Basis], PlainSerializer(lambda basis: basis)] | None = None
+
+    @property
+    def fitted(self) -> bool:
+        return self.fit is not False
+
+    @property
+    def kind(self) -> Literal["two-point", "three-point", "custom"]:
+        return "three-point" if self.between else "custom" if self.basis else "two-point"
+
+    @property
+    def spectra(self) -> list[str]:
+        return [name for name in (self.spectrum, self.oscillating) if isinstance(name, str)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = {key for key, value in self if value is not None and key in self.model_fields_set}
+        of_spectra = {"spectrum", "oscillating", "operators", "constant", "oscillating_amplitudes"}
+        of_files = {*Selection.model_fields, "reweight"}
+        for key, needs, excludes in [
+            ("between", {"separation", "current"}, of_spectra | {"amplitudes", "boundary", "fold", "basis"}),
+            ("separation", {"between"}, set()),
+            ("current", {"between"}, set()),
+            ("basis", set(), of_spectra),
+            ("operators", set(), {"amplitudes", "oscillating_amplitudes"}),
+            ("expression", set(), of_files | {"matrix"}),
+            ("matrix", set() if "operators" in given else {"level"}, of_files),
+            ("level", {"matrix"}, {"operators"}),
+        ]:
+            if key in given and (missing := sorted(needs - given)):
+                raise ValueError(f"`{key}` needs `{missing[0]}` too. Add it.")
+            if key in given and (clashes := sorted(excludes & given)):
+                raise ValueError(f"`{clashes[0]}` has no meaning beside `{key}`. Remove one.")
+        if self.fold and self.boundary == "open":
+            raise ValueError("open data cannot be folded. Remove `fold`, or change `boundary`.")
+        return self
+
+
+class MatrixSettings(_Fitted):
+    """`key` may hold {source} and {sink}, and `axes` may hold "source" and "sink"."""
+
+    axes: list[Whole | Annotated[Literal["config", "t", "mean", "source", "sink"], AnyCase]] | None = None  # type: ignore[assignment]
+    operators: Annotated[list[Name], Field(min_length=1, max_length=MAX_OPERATORS), AfterValidator(_distinct)]
+    symmetrise: Flag = True
+    off_diagonal_tmax: Times | None = None
+    t0: Whole | None = None
+
+
+class CurrentSettings(Settings):
+    elements: PriorText | None = None
+
+
+class Config(Settings):
+    ensemble: EnsembleSettings = Field(default_factory=EnsembleSettings)
+    resampling: ResamplingSettings = Field(default_factory=ResamplingSettings)
+    covariance: CovarianceSettings = Field(default_factory=CovarianceSettings)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    spectra: dict[Name, Spectrum] = Field(default_factory=dict)
+    matrices: dict[Name, MatrixSettings] = Field(default_factory=dict)
+    correlators: dict[Name, CorrelatorSettings] = Field(default_factory=dict)
+    currents: dict[Name, CurrentSettings] = Field(default_factory=dict)
+    derived: dict[Name, ExpressionText] = Field(default_factory=dict)
+
+    def changed(self, table: str, name: str | None, values: Mapping[str, Any]) -> Self:
+        """A copy with new values in [table], or in [table.name], which is made if it is missing."""
+        current = getattr(self, table)
+        if name is None:
+            return self.model_copy(update={table: current.model_copy(update=values)})
+        blank = {"spectra": Spectrum, "currents": CurrentSettings}.get(table, CorrelatorSettings)
+        entry = (current.get(name) or blank()).model_copy(update=values)
+        return self.model_copy(update={table: current | {name: entry}})
+
+    def plain(self) -> dict[str, Any]:
+        """As TOML would hold it. Python functions can only be described."""
+        tables = self.model_dump(exclude_none=True)
+        for table in ("correlators", "matrices"):
+            for name, entry in getattr(self, table).items():
+                tables[table][name] = entry.model_dump(exclude_defaults=True)
+                if getattr(entry, "basis", None):
+                    tables[table][name]["basis"] = str(entry.basis)
+        return {name: table for name, table in tables.items() if table}
+
+
+def as_list(value: int | list[int]) -> list[int]:
+    return value if isinstance(value, list) else [value]

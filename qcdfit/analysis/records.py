@@ -1,0 +1,117 @@
+"""What a result holds about each value, fit and correlator: plain data, enough for any figure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from qcdfit.arrays import Floats, Ints
+from qcdfit.models.effective_mass import Boundary, effective_mass
+from qcdfit.stats.resampling import jackknife_deviations, jackknife_error
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValueRecord:
+    """How a value came about. In a scan, the prior and the pull are those of the best fit."""
+
+    role: Literal["energy", "overlap", "shape", "coefficient", "derived"]
+    prior: str | None = None
+    prior_on_gap: bool = False
+    """Whether the prior and the pull refer to the step from the energy below."""
+    pull: float | None = None
+    """The distance from the prior's centre, in its widths. None for a flat prior."""
+    prior_shift: float | None = None
+    """How far the value moves when every prior is twice as wide."""
+    share: float = 1.0
+    """The total weight of the fits that have this value; an excited state may be in only some."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRecord:
+    """One fit. The numbers are NaN where it could not be done, and `excluded` says why."""
+
+    correlators: tuple[str, ...]
+    states: Mapping[str, int]
+    """By spectrum."""
+    windows: Mapping[str, tuple[int, int]]
+    """By correlator."""
+    points: int
+    bins: int
+    chi2_data: float = np.nan
+    chi2_prior: float = np.nan
+    chi2_expected: float = np.nan
+    """The mean chi2_data of a right model. It differs from `dof` for diagonal weights or a cut."""
+    dof: float = np.nan
+    p: float = np.nan
+    inflation: float = np.nan
+    svdcut: float = 0.0
+    cut_modes: int = 0
+    resamples: int = 0
+    """Zero for a fit of negligible weight, whose errors are propagated linearly."""
+    retried: int = 0
+    failed: int = 0
+    weight: float = 0.0
+    excluded: str | None = None
+    values: Mapping[str, tuple[float, float]]
+    """Each parameter's mean and error in this fit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinningRecord:
+    """How the error of one value grows with the bin size, from the best fit's linear response."""
+
+    value: str
+    tau: float
+    tau_error: float
+    sizes: tuple[int, ...]
+    bins: tuple[int, ...]
+    errors: tuple[float, ...]
+    """For each size, over the error without binning. The Gamma method predicts sqrt(2 tau)."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CorrelatorRecord:
+    """A correlator on all its times, after any folding, with the best fit to it."""
+
+    kind: Literal["two-point", "three-point", "custom"]
+    times: Ints
+    mean: Floats
+    bins: Floats
+    """(bins, times). For a correlator computed from others, its jackknife pseudo-values."""
+    boundary: Boundary = "open"
+    period: int | None = None
+    folded: bool = False
+    spectrum: str | None = None
+    oscillating: str | None = None
+    operators: tuple[str, str] | None = None
+    between: tuple[str, str] | None = None
+    separation: int | None = None
+    current: str | None = None
+    matrix: str | None = None
+    level: int | None = None
+    """For a principal correlator of `matrix`, its level."""
+    window: tuple[int, int] | None = None
+    """None for a correlator that was not fitted, which has no curve either."""
+    curve: Floats | None = None
+    """(times,) the fitted model."""
+    curve_samples: Floats | None = None
+    """(times, resamples) the model on the resamples, or on the first thousand of a bootstrap."""
+
+    @property
+    def jackknife(self) -> Floats:
+        """(times, bins) the leave-one-out means."""
+        return self.mean[:, None] + jackknife_deviations(self.bins)
+
+    @property
+    def sdev(self) -> Floats:
+        return jackknife_error(self.jackknife)
+
+    def effective_mass_of(self, values: Floats) -> Floats:
+        """The effective mass of any (times, ...) values, with this correlator's conventions."""
+        step = 2 if self.oscillating else 1
+        return effective_mass(self.times, values, boundary=self.boundary, period=self.period, step=step)
+
+    def effective_mass(self) -> tuple[Floats, Floats]:
+        """The data's effective mass and its error at each of `times`; NaN where undefined."""
+        return self.effective_mass_of(self.mean), jackknife_error(self.effective_mass_of(self.jackknife))

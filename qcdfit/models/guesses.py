@@ -1,0 +1,91 @@
+"""Rough energies and overlaps read from the data, to start a fit from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from qcdfit.arrays import Floats
+from qcdfit.models.effective_mass import effective_mass
+from qcdfit.models.gevp import positive_definite, solve_gevp
+from qcdfit.models.two_point import TwoPoint
+
+Guess = dict[str, float]
+"""Some of a model's values, by name."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A two-point model with its data, on the model's times."""
+
+    model: TwoPoint
+    mean: Floats
+    sdev: Floats
+
+
+def plateau(data: Measured) -> float:
+    """The lowest effective mass that is clear of its noise, or NaN."""
+    model = data.model
+    step = 2 if model.oscillating else 1
+    times = np.arange(len(model.times)) if np.any(model.times % 1) else model.times
+    spacing = np.ptp(model.times) / np.ptp(times) if len(times) > 1 else 1
+    masses = effective_mass(times, data.mean, boundary=model.boundary, period=model.period, step=step)
+    with np.errstate(all="ignore"):
+        noise = np.roll(data.sdev / np.abs(data.mean), -step) / step
+    bounds = np.where(masses > 0, masses + 2 * noise, np.nan)
+    return float(masses[np.nanargmin(bounds)] / spacing) if np.isfinite(bounds).any() else np.nan
+
+
+def pencil(data: Measured) -> Guess:
+    """Energies by the matrix pencil method of Hua and Sarkar, from the points that have signal."""
+    model = data.model
+    wanted = sum(len(tower.energies.names) for tower in model.towers)
+    clear = np.abs(data.mean) > 4 * data.sdev
+    if model.period and model.boundary != "open":
+        clear &= model.times < 0.35 * model.period  # the backward wave would count as a state
+    count = len(clear) if clear.all() else int(np.argmin(clear))
+    steps = np.diff(model.times[:count])
+    if count < 2 * wanted + 1 or not np.allclose(steps, steps[0]):
+        return {}
+    # Dividing out the mean decay keeps the late times from vanishing beside the early ones.
+    decay = np.log(abs(data.mean[0] / data.mean[count - 1])) / (count - 1)
+    level = data.mean[:count] / data.mean[0] * np.exp(decay * np.arange(count))
+    hankel = np.lib.stride_tricks.sliding_window_view(level, count // 2 + 1)
+    modes = np.linalg.svd(hankel, full_matrices=False)[2][:wanted].T
+    roots = np.linalg.eigvals(np.linalg.lstsq(modes[:-1], modes[1:], rcond=None)[0])
+    roots = roots[np.isreal(roots) & (roots != 0)].real
+    guess: Guess = {}
+    for tower in model.towers:
+        energies = (decay - np.log(np.abs(roots[(roots < 0) == tower.oscillates]))) / steps[0]
+        guess.update(zip(tower.energies.names, np.sort(energies[energies > 0]), strict=False))
+    return guess
+
+
+def gevp_guesses(entries: Sequence[Measured]) -> Iterator[Guess]:
+    """Energies and overlaps from the largest whole matrix among factorised correlators."""
+    by_pair = {frozenset(entry.model.operators or ()): entry for entry in entries}
+    operators: list[str] = []
+    for operator in dict.fromkeys(o for entry in entries for o in entry.model.operators or ()):
+        if all(frozenset((operator, other)) in by_pair for other in [operator, *operators]):
+            operators.append(operator)
+    if len(operators) < 2:
+        return
+    grid = [by_pair[frozenset((row, column))] for row in operators for column in operators]
+    times = reduce(np.intersect1d, [entry.model.times for entry in grid])
+    stacked = np.array([entry.mean[np.isin(entry.model.times, times)] for entry in grid])
+    matrices = stacked.T.reshape(len(times), len(operators), len(operators))
+    spectrum = grid[0].model.spectrum
+    step = 2 if grid[0].model.oscillating else 1
+    for first in range(min(3, len(times) - step)):
+        if not positive_definite(matrices[first]):
+            continue
+        t0, later = int(times[first]), times[first + step, None].astype(np.int64)
+        states = solve_gevp(matrices[first + step, None], matrices[first], later, t0)
+        usable = min(int(np.count_nonzero(states.values[0] > 0)), spectrum.states)
+        energies = -np.log(states.values[0, :usable]) / (later[0] - t0)
+        overlaps = matrices[first] @ states.vectors[0, :, :usable] * np.exp(energies * t0 / 2)
+        guess = dict(zip(spectrum.energies().names, energies, strict=False))
+        for operator, row in zip(operators, overlaps, strict=True):
+            guess.update(zip(spectrum.overlaps(operator).names, row, strict=False))
+        yield guess
