@@ -1,0 +1,158 @@
+"""What the figures of a result share: choosing by name, units, symbols, bands and limits."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from qcdfit.analysis.records import CorrelatorRecord
+from qcdfit.analysis.result import Outcome
+from qcdfit.arrays import Bools, Floats
+from qcdfit.errors import InputError, suggest
+from qcdfit.report import style
+from qcdfit.report.saving import record
+from qcdfit.stats.notation import split_notation
+from qcdfit.stats.spread import measure_spread
+
+HBAR_C = 197.3269804  # MeV fm
+
+
+@dataclass(frozen=True)
+class Units:
+    """Energies in lattice units or, given the lattice spacing in fm, in MeV."""
+
+    spacing: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None and not 0 < self.spacing < math.inf:
+            raise InputError(
+                f"The lattice spacing is {self.spacing}. Give a positive number of fm, such as 0.09."
+            )
+
+    @property
+    def factor(self) -> float:
+        return HBAR_C / self.spacing if self.spacing else 1.0
+
+    @property
+    def name(self) -> str:
+        return "MeV" if self.spacing else "lattice"
+
+    def symbol(self, energy: str) -> str:
+        return f"${energy}$" if self.spacing else f"$a{energy}$"
+
+    def label(self, energy: str) -> str:
+        return self.symbol(energy) + " [MeV]" * bool(self.spacing)
+
+
+def choose(name: str | None, known: Sequence[str], what: str) -> str:
+    """`name`, or by default the first that is known."""
+    if not known:
+        raise InputError(f"This result has no {what} to draw.")
+    if name is not None and name not in known:
+        raise InputError(f"This result has no {what} {name!r}. {suggest(str(name), known)}")
+    return known[0] if name is None else name
+
+
+@contextmanager
+def drawing(result: Outcome, ax: Axes | None, preset: str, height: float = 1.0) -> Iterator[Axes]:
+    """As `style.drawing`. A figure travels without its report, so it carries the verdict."""
+    with style.drawing(ax, preset, height=height) as ax:
+        yield ax
+        if not result.usable:
+            ax.text(
+                0.5,
+                0.5,
+                "NOT USABLE",
+                transform=ax.transAxes,
+                color=style.RED,
+                alpha=0.55,
+                fontsize="xx-large",
+                rotation=20,
+                ha="center",
+                va="center",
+                zorder=10,
+            )
+            record(ax, "NOT USABLE")
+
+
+def is_energy(result: Outcome, name: str) -> bool:
+    return result.details[name].role == "energy"
+
+
+def symbol(result: Outcome, name: str, units: Units) -> str:
+    """A value in the field's notation, without its owner: aE_0 for "pion.E0"."""
+    last = name.rpartition(".")[2]
+    if result.details[name].role == "derived":
+        return style.plain(name)
+    if is_energy(result, name):
+        return units.symbol(f"E_{{{last[1:]}}}")
+    if match := re.fullmatch(r"A(o?)(\d+)", last):
+        return f"$A_{{{match[2]}}}" + r"^\mathrm{o}" * bool(match[1]) + "$"
+    if result.details[name].role == "overlap" and (match := re.search(r"\.Z(\d+)_(.*)", name)):
+        return f"$Z_{{{match[1]}}}$({style.plain(match[2], 10)})"
+    if match := re.fullmatch(r"([no]{2})_(\d+)_(\d+)", last):
+        return f"$V_{{{match[2]}{match[3]}}}^\\mathrm{{{match[1]}}}$"
+    return style.plain(last)
+
+
+def value_axis(result: Outcome, name: str, units: Units) -> tuple[str, float]:
+    """The label of an axis that shows a value, and the factor on the numbers."""
+    label = symbol(result, name, units)
+    if result.details[name].role != "derived":
+        pattern = r"\.Z\d+_.*" if result.details[name].role == "overlap" else r"\.[^.]*$"
+        label = f"{style.plain(re.sub(pattern, '', name), 18)}  {label}"
+    if is_energy(result, name):
+        return label + " [MeV]" * bool(units.spacing), units.factor
+    value = result[name]
+    power = style.power_of_ten([value.mean, value.sdev])
+    return style.over_power(label, power), 10.0**-power
+
+
+def quoted(mean: float, error: float) -> str:
+    """Value(error) for a label."""
+    digits, power = split_notation(mean, error)
+    return digits.replace("-", "\u2212") + f"$\\times 10^{{{power}}}$" * bool(power)
+
+
+def in_window(correlator: CorrelatorRecord, step: int = 0) -> Bools:
+    """The times t for which t and t + step were both fitted."""
+    if correlator.window is None:
+        return np.zeros(len(correlator.times), dtype=bool)
+    first, last = correlator.window
+    return (correlator.times >= first) & (correlator.times + step <= last)
+
+
+def band_errors(result: Outcome, samples: Floats) -> Floats:
+    """The error at each time of a curve, from its (times, resamples) values."""
+    return np.array([measure_spread(row, result.provenance.method).sdev for row in samples])
+
+
+def curve_band(
+    ax: Axes, x: ArrayLike, y: Floats, errors: Floats, *, colour: str, label: str | None = None
+) -> None:
+    ax.fill_between(x, y - errors, y + errors, color=colour, alpha=0.35, linewidth=0, zorder=2)
+    ax.plot(x, y, color=colour, linewidth=style.pen(), label=label, zorder=2.2)
+
+
+def level_band(ax: Axes, mean: float, error: float, label: str | None = None) -> None:
+    """A value and its error, across the whole axes."""
+    if not math.isfinite(mean):
+        return
+    error = error if math.isfinite(error) else 0.0
+    ax.axhspan(mean - error, mean + error, color="0.5", alpha=0.3, lw=0, zorder=1.2, label=label)
+    ax.axhline(mean, color="0.35", linewidth=0.5 * style.pen(), zorder=1.3)
+
+
+def set_y_range(ax: Axes, *held: ArrayLike, margin: float = 0.08) -> None:
+    """Limits that hold all these numbers, of which any may be NaN."""
+    values = np.concatenate([np.ravel(each) for each in held]).astype(float)
+    values = values[np.isfinite(values)]
+    if len(values):
+        span = np.ptp(values)
+        pad = margin * span if span > 1e-12 * abs(values[0]) else 0.05 * abs(values[0]) or 1.0
+        ax.set_ylim(values.min() - pad, values.max() + pad)

@@ -1,0 +1,218 @@
+"""Effective masses: of one correlator with its fit, and of the levels of a GEVP."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from qcdfit.analysis.records import CorrelatorRecord
+from qcdfit.analysis.result import Outcome
+from qcdfit.arrays import Bools, Floats
+from qcdfit.report import style
+from qcdfit.report.figures import common
+from qcdfit.report.saving import record
+
+_MASS = r"m_\mathrm{eff}"
+
+
+def two_point_names(result: Outcome) -> list[str]:
+    """Those that were fitted come first."""
+    names = [name for name, each in result.correlators.items() if each.kind == "two-point"]
+    return sorted(names, key=lambda name: result.correlators[name].window is None)
+
+
+def matrix_names(result: Outcome) -> list[str]:
+    """The matrices that have principal correlators."""
+    found = (each.matrix for each in result.correlators.values() if each.level is not None)
+    return [name for name in dict.fromkeys(found) if name is not None]
+
+
+def effective_mass(
+    result: Outcome,
+    name: str | None = None,
+    *,
+    ax: Axes | None = None,
+    preset: str = "column",
+    spacing: float | None = None,
+) -> Axes:
+    """A correlator's effective mass, with that of the best fit and the ground-state energy.
+
+    The fit's band covers its window, and continues as a dotted line. Filled points come from
+    fitted times alone. With a lattice `spacing` in fm, masses are in MeV.
+    """
+    name = common.choose(name, two_point_names(result), "two-point correlator")
+    correlator, units = result.correlators[name], common.Units(spacing)
+    with common.drawing(result, ax, preset) as ax:
+        mass, error = _masses(correlator, units)
+        inside = _fitted(correlator)
+        _draw_data(ax, name, correlator, mass, error, units, label=style.plain(name))
+        _draw_fit(ax, result, name, units, colour=style.RED, label="fit")
+        level = _ground_state(result, correlator, units)
+        if level:
+            label = f"{units.symbol('E_0')} = {common.quoted(*level)}" + " MeV" * bool(spacing)
+            common.level_band(ax, *level, label)
+            record(ax, f"{correlator.spectrum}.E0", mass=level[0], error=level[1], units=units.name)
+        if inside.any():
+            ends = correlator.times[inside][[0, -1]] + [-0.5, 0.5]
+            ax.axvspan(*ends, color=style.ORANGE, alpha=0.09, linewidth=0, zorder=0)
+        common.set_y_range(ax, plateau_range(mass, error, inside, level))
+        _finish(ax, [correlator], [_worth_showing(ax, mass, error) | inside], units)
+    return ax
+
+
+def gevp_masses(
+    result: Outcome,
+    name: str | None = None,
+    *,
+    ax: Axes | None = None,
+    preset: str = "column",
+    spacing: float | None = None,
+) -> Axes:
+    """The effective masses of a matrix's principal correlators, with the fits to them."""
+    name = common.choose(name, matrix_names(result), "GEVP")
+    units = common.Units(spacing)
+    levels = {
+        key: each
+        for key, each in result.correlators.items()
+        if each.matrix == name and each.level is not None
+    }
+    with common.drawing(result, ax, preset, 1.1) as ax:
+        held, shown = [], []
+        for key, correlator in levels.items():
+            mass, error = _masses(correlator, units)
+            # Levels share the frame, so one level's noise would bury the others.
+            clear = (error < 0.25 * np.abs(mass)) & (mass > 0)
+            last = _signal_end(clear)
+            clear &= np.arange(len(mass)) <= last
+            series = correlator.level or 0
+            label = f"$n$ = {series}"
+            _draw_data(ax, key, correlator, mass, error, units, series, label, clear)
+            colour = style.COLOURS[series % len(style.COLOURS)]
+            _draw_fit(ax, result, key, units, colour=colour, within=clear)
+            held += [(mass - error)[clear], (mass + error)[clear]]
+            shown.append(clear)
+        common.set_y_range(ax, *held)
+        _finish(ax, list(levels.values()), shown, units)
+    return ax
+
+
+def plateau_range(
+    mass: Floats, error: Floats, inside: Bools, level: tuple[float, float] | None
+) -> list[float]:
+    """Limits that resolve the plateau's error bars, and show some of the approach to it."""
+    good = np.isfinite(mass) & np.isfinite(error)
+    if (good & inside).sum() >= 2:
+        good &= inside
+    if not good.any():
+        return [level[0] - 5 * level[1], level[0], level[0] + 5 * level[1]] if level else []
+    mass, error = mass[good], error[good]
+    centre, width = level if level and np.isfinite(level[0]) else (_plateau(mass, error), 0.0)
+    # Early times are far from the plateau and late times are noisy. Those between set the scale.
+    reach = np.abs(mass - centre) + error
+    scale = max(float(np.quantile(reach, 0.4)), float(np.nan_to_num(width)))
+    near = reach <= 5 * scale
+    low, high = (mass - error)[near].min() - centre, (mass + error)[near].max() - centre
+    below = (mass < centre - 5 * scale) & (error < 0.3 * reach)
+    above = (mass > centre + 5 * scale) & (error < 0.3 * reach)
+    low = min(low, -(5 if below.any() else 2) * scale)
+    high = max(high, (5 if above.any() else 2) * scale)
+    return [centre + low, centre + high]
+
+
+def _plateau(mass: Floats, error: Floats) -> float:
+    """Without a fit: the mass where the slope and the error together are least."""
+    if len(mass) < 3:
+        return float(mass[-1])
+    roughness = np.abs(np.gradient(mass)) + error
+    return float(mass[np.argmin(roughness)])
+
+
+def _masses(correlator: CorrelatorRecord, units: common.Units) -> tuple[Floats, Floats]:
+    mass, error = correlator.effective_mass()
+    return mass * units.factor, error * units.factor
+
+
+def _fitted(correlator: CorrelatorRecord) -> Bools:
+    return common.in_window(correlator, 2 if correlator.oscillating else 1)
+
+
+def _ground_state(
+    result: Outcome, correlator: CorrelatorRecord, units: common.Units
+) -> tuple[float, float] | None:
+    name = f"{correlator.spectrum}.E0"
+    if correlator.window is None or name not in result or not np.isfinite(result[name].mean):
+        return None
+    return result[name].mean * units.factor, result[name].sdev * units.factor
+
+
+def _draw_data(
+    ax: Axes,
+    name: str,
+    correlator: CorrelatorRecord,
+    mass: Floats,
+    error: Floats,
+    units: common.Units,
+    series: int = 0,
+    label: str | None = None,
+    shown: Bools | None = None,
+) -> None:
+    t, inside = correlator.times, _fitted(correlator)
+    record(ax, name, t=t, mass=mass, error=error, units=units.name, fitted=inside)
+    # A point that some resamples leave undefined has no error bar, and would pass for exact.
+    drawn = np.isfinite(error) if shown is None else shown
+    filled = inside if correlator.window else np.ones_like(inside)
+    for part, hollow in [(drawn & filled, False), (drawn & ~filled, True)]:
+        text = None if hollow else label
+        if part.any() or text:
+            style.points(
+                ax, t[part], mass[part], error[part], series=series, hollow=hollow, label=text
+            )
+
+
+def _draw_fit(
+    ax: Axes,
+    result: Outcome,
+    name: str,
+    units: common.Units,
+    *,
+    colour: str,
+    label: str | None = None,
+    within: Bools | None = None,
+) -> None:
+    correlator = result.correlators[name]
+    if correlator.curve is None:
+        return
+    t, inside = correlator.times, _fitted(correlator)
+    mass = correlator.effective_mass_of(correlator.curve) * units.factor
+    error = np.full(len(t), np.nan)
+    if correlator.curve_samples is not None:
+        samples = correlator.effective_mass_of(correlator.curve_samples)
+        error = common.band_errors(result, samples) * units.factor
+    if within is None:
+        ax.plot(t, mass, ":", color=colour, linewidth=style.pen(), zorder=2)
+    common.curve_band(ax, t[inside], mass[inside], error[inside], colour=colour, label=label)
+    record(ax, f"fit to {name}", t=t, mass=mass, error=error, units=units.name, fitted=inside)
+
+
+def _signal_end(clear: Bools) -> int:
+    """The last clear point before the first two in a row that are not."""
+    found = np.flatnonzero(clear)
+    gaps = np.flatnonzero(np.diff(found) > 2)
+    return int(found[gaps[0] if len(gaps) else -1]) if len(found) else -1
+
+
+def _worth_showing(ax: Axes, mass: Floats, error: Floats) -> Bools:
+    low, high = ax.get_ylim()
+    clear = (error < (high - low) / 2) & (mass + error > low) & (mass - error < high)
+    return clear & (np.arange(len(mass)) <= _signal_end(clear))
+
+
+def _finish(
+    ax: Axes, correlators: list[CorrelatorRecord], shown: list[Bools], units: common.Units
+) -> None:
+    """Label the axes, and end the time axis soon after the signal does."""
+    times = np.concatenate([each.times for each in correlators])
+    wanted = times[np.concatenate(shown)]
+    last = min(wanted.max() + 2, times.max()) if len(wanted) else times.max()
+    ax.set_xlim(times.min() - 0.6, last + 0.6)
+    ax.set(xlabel="$t/a$", ylabel=units.label(_MASS))
+    style.tidy(ax, whole_x=True)
+    style.legend(ax)

@@ -1,0 +1,232 @@
+"""The words and numbers that the printed table, the LaTeX table and the HTML report share."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from qcdfit.analysis.records import FitRecord
+from qcdfit.analysis.result import Outcome
+from qcdfit.stats.notation import notation
+
+UNUSABLE = "NOT USABLE: do not quote these values. The warnings say why."
+BAD_P = 0.01
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def number(value: float | None, form: str) -> str:
+    """A dash for a number that is missing, and no sign on a zero."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    text = format(value, form)
+    return text if float(text) else text.lstrip("+-")
+
+
+def p_text(p: float) -> str:
+    return number(p, ".2f" if p >= 0.095 else ".2g")
+
+
+def dof_text(dof: float) -> str:
+    return number(dof, ".1f").removesuffix(".0")
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+
+
+def weights_of(result: Outcome) -> str:
+    return str(result.settings.get("covariance", {}).get("weights", "full"))
+
+
+def calibrated(result: Outcome) -> bool:
+    return bool(result.settings.get("covariance", {}).get("calibrate", True))
+
+
+def ordered_values(result: Outcome) -> list[str]:
+    """Energies, then derived values, then the rest."""
+    rank = {"energy": 0, "shape": 0, "derived": 1}
+    return sorted(result.values, key=lambda name: rank.get(result.details[name].role, 2))
+
+
+def headline_values(result: Outcome) -> list[str]:
+    """Ground-state energies and matrix elements, and derived values: what gets quoted."""
+    partners = {record.oscillating for record in result.correlators.values()}
+    partners -= {record.spectrum for record in result.correlators.values()}
+    wanted = []
+    for name in ordered_values(result):
+        owner, _, symbol = name.rpartition(".")
+        ground = symbol in ("E0", "nn_0_0") and owner not in partners
+        if ground or result.details[name].role == "derived":
+            wanted.append(name)
+    return wanted or ordered_values(result)[:3]
+
+
+def shared_values(results: Mapping[str, Outcome]) -> list[str]:
+    """The headline values of several results, each once."""
+    return list(dict.fromkeys(name for each in results.values() for name in headline_values(each)))
+
+
+def value_cells(result: Outcome, name: str) -> dict[str, str]:
+    """One row of the table of values, by column heading."""
+    value, detail = result[name], result.details[name]
+    pull, shift = detail.pull, detail.prior_shift
+    stars = "*" * int(min(abs(pull), 5)) if pull is not None and math.isfinite(pull) else ""
+    split = notation(value.mean, value.sdev_statistical, value.sdev_model)
+    return {
+        "name": name,
+        "value": str(value),
+        "(stat)(model)": split if value.sdev_model else "",
+        "prior": "gap " * detail.prior_on_gap + detail.prior if detail.prior else "",
+        "pull": "" if pull is None else f"{number(pull, '+.1f')} {stars}".strip(),
+        "shift": number(shift / value.sdev, "+.2f") if shift is not None and value.sdev else "",
+        "weight": f"{detail.share:.0%}" if detail.share < 0.995 else "",
+    }
+
+
+def value_table(result: Outcome, names: Iterable[str]) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows, without the columns that would be empty."""
+    rows = [value_cells(result, name) for name in names]
+    headings = [key for key in (rows[0] if rows else ()) if any(row[key] for row in rows)]
+    return headings, [[row[key] for key in headings] for row in rows]
+
+
+def table_key(headings: Sequence[str]) -> str:
+    meanings = {
+        "pull": "distance from the prior's centre, in its widths, with a star for each whole one",
+        "shift": "how many sigma the value moves when all priors are twice as wide",
+        "weight": "share of the average that has this value",
+    }
+    return " ".join(f"{key}: {text}." for key, text in meanings.items() if key in headings)
+
+
+def windows_text(fit: FitRecord) -> str:
+    spans = {name: f"{first}..{last}" for name, (first, last) in fit.windows.items()}
+    return _by_name(spans)
+
+
+def states_text(fit: FitRecord) -> str:
+    return " + ".join(map(str, fit.states.values())) or "-"
+
+
+def _by_name(items: Mapping[str, str]) -> str:
+    """Each distinct item once, followed by those who have it unless all do."""
+    distinct = list(dict.fromkeys(items.values()))
+    if len(distinct) == 1:
+        return distinct[0]
+    return ", ".join(
+        f"{item} ({listed([name for name in items if items[name] == item], 4)})"
+        for item in distinct
+    )
+
+
+def ensemble_text(result: Outcome) -> str:
+    source = result.provenance
+    seed = f", seed {source.seed}" * (source.method == "bootstrap")
+    return (
+        f"Ensemble {source.ensemble}: {counted(source.configurations, 'configuration')} in "
+        f"{counted(source.bins, 'bin')} of {source.bin_size}; "
+        f"{source.resamples} {source.method} resamples{seed}"
+    )
+
+
+def fit_facts(result: Outcome, fit: FitRecord) -> list[tuple[str, str]]:
+    """Labelled lines on one fit."""
+    states = ", ".join(f"{count} ({name})" for name, count in fit.states.items())
+    lines = [("window", f"t = {windows_text(fit)}; {counted(fit.points, 'point')}")]
+    lines += [("states", states)] if states else []
+    if math.isnan(fit.chi2_data):
+        return [*lines, ("no fit", fit.excluded or "it could not be done")]
+    quality = f"{fit.chi2_data:.1f} for {dof_text(fit.dof)} dof"
+    if abs(fit.chi2_expected - fit.dof) > 0.05:
+        quality += f" (expected {fit.chi2_expected:.1f})"
+    quality += f", p = {p_text(fit.p)}{' (A BAD FIT)' * (fit.p < BAD_P)}"
+    weights = "full covariance" if weights_of(result) == "full" else "diagonal (uncorrelated)"
+    if fit.cut_modes:
+        weights += f"; SVD cut {fit.svdcut:.2g} raises {fit.cut_modes} of {fit.points} eigenvalues"
+    elif fit.svdcut:
+        weights += f"; SVD cut {fit.svdcut:.2g} raises no eigenvalue"
+    resamples = f"{fit.resamples}, of which {fit.failed} failed"
+    resamples += f" ({fit.retried} retried)" * bool(fit.retried)
+    lines += [
+        ("chi2", f"{quality}; priors add {number(fit.chi2_prior, '.1f')}"),
+        ("weights", weights),
+        ("errors", _factors(result, fit)),
+        ("resamples", resamples if fit.resamples else "none: errors are propagated linearly"),
+    ]
+    return lines + ([("left out", fit.excluded)] if fit.excluded else [])
+
+
+def _factors(result: Outcome, fit: FitRecord) -> str:
+    text = f"finite-sample factor {number(fit.inflation, '.2f')} for {counted(fit.bins, 'bin')}"
+    if not calibrated(result):
+        text += " (off: calibrate = false)"
+    elif weights_of(result) == "diagonal":
+        text += " (diagonal weights need none)"
+    source = result.provenance
+    if source.autocorrelation_factor != 1:
+        factor = f"{source.autocorrelation_factor:.2f}"
+        text += f"; autocorrelation factor {factor} (tau = {source.tau:.2g})"
+    return text
+
+
+def scan_text(scan: Sequence[FitRecord]) -> str:
+    left_out = sum(fit.excluded is not None for fit in scan)
+    text = f"{counted(len(scan), 'fit')}, {len(scan) - left_out} in the average"
+    failed, total = sum(fit.failed for fit in scan), sum(fit.resamples for fit in scan)
+    return text + f"; {failed} of their {total} resamples failed" * bool(failed)
+
+
+def leading_energy(fit: FitRecord) -> str | None:
+    """The value by which the fits of a scan are compared."""
+    grounds = (f"{spectrum}.E0" for spectrum in fit.states)
+    return next(grounds, next(iter(fit.values), None))
+
+
+def fit_table(fits: Sequence[FitRecord]) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows for the fits of one scan."""
+    name = leading_energy(fits[0]) or ""
+    rows = [
+        [
+            number(fit.weight, ".3f"),
+            states_text(fit),
+            ", ".join(dict.fromkeys(f"{first}..{last}" for first, last in fit.windows.values())),
+            number(fit.chi2_data, ".1f"),
+            dof_text(fit.dof),
+            p_text(fit.p),
+            notation(*fit.values[name]) if name in fit.values else "-",
+        ]
+        for fit in fits
+    ]
+    return ["weight", "states", "window", "chi2", "dof", "p", name], rows
+
+
+def lowest_p(result: Outcome) -> float:
+    """The worst p among the best fits of a result's groups."""
+    return min((fit.p for fit in result.best_fits() if math.isfinite(fit.p)), default=math.nan)
+
+
+def status(result: Outcome) -> str:
+    if not result.usable:
+        return "NOT USABLE"
+    return counted(len(result.warnings), "warning") if result.warnings else "ok"
+
+
+def comparison_table(results: Mapping[str, Outcome]) -> tuple[list[str], list[list[str]]]:
+    """A row for each analysis if they share a few values; else a row for each value of each."""
+    names = shared_values(results)
+    filled = sum(name in result for result in results.values() for name in names)
+    wide = len(names) <= 3 and 2 * filled > len(names) * len(results)
+    rows = []
+    for label, result in results.items():
+        facts = [str(result.provenance.bins), p_text(lowest_p(result)), status(result)]
+        if wide:
+            values = [str(result[name]) if name in result else "-" for name in names]
+            rows.append([label, *values, *facts])
+            continue
+        pairs = [[name, str(result[name])] for name in headline_values(result)] or [["-", "-"]]
+        rows.append([label, *pairs[0], *facts])
+        rows += [["", *pair, "", "", "" if result.usable else facts[-1]] for pair in pairs[1:]]
+    return ["analysis", *(names if wide else ["name", "value"]), "bins", "p", "status"], rows

@@ -1,0 +1,86 @@
+"""Results as plain text, under 100 columns."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from qcdfit.analysis.records import FitRecord
+from qcdfit.analysis.result import Outcome
+from qcdfit.report import phrases
+from qcdfit.report.escaping import printable, shortened
+
+WIDTH = 99
+_LEADING_FITS = 5
+
+
+def summary(result: Outcome) -> str:
+    """The values beside their priors, and the fits behind them. Warnings are not included."""
+    blocks = [_wrapped(phrases.ensemble_text(result))]
+    if result.values:
+        headings, rows = phrases.value_table(result, phrases.ordered_values(result))
+        key = phrases.table_key(headings).replace(". ", ".\n").splitlines()
+        blocks += [aligned(headings, rows), [f"  {line}" for line in key]]
+    blocks += [_group(result, scan) for scan in result.scans()]
+    if unfitted := [name for name, record in result.correlators.items() if record.window is None]:
+        blocks.append(_wrapped(f"Not fitted: {phrases.listed(unfitted, 12)}"))
+    if not result.usable:
+        # At both ends, since the top of a long table scrolls away.
+        banner = [f"*** {phrases.UNUSABLE} ***"]
+        blocks = [banner, *blocks, banner]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def comparison(results: Mapping[str, Outcome]) -> str:
+    """The ground states and derived values of several analyses, a row for each."""
+    return "\n".join(aligned(*phrases.comparison_table(results)))
+
+
+def aligned(headings: Sequence[str], rows: Sequence[Sequence[str]], indent: int = 0) -> list[str]:
+    """A table with a rule under its headings. Cells too wide for the page run on below."""
+    table = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    table = _signs_apart(table)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    while indent + sum(widths) + 2 * (len(widths) - 1) > WIDTH and max(widths) > 1:
+        widths[widths.index(max(widths))] -= 1
+    table.insert(1, ["-" * width for width in widths])
+    lines = []
+    for row in table:
+        while any(row):
+            pairs = list(zip(row, widths, strict=True))
+            lines.append(" " * indent + "  ".join(cell[:n].ljust(n) for cell, n in pairs).rstrip())
+            row = [cell[n:] for cell, n in pairs]
+    return lines
+
+
+def _signs_apart(table: list[list[str]]) -> list[list[str]]:
+    """In a column that has signed numbers, line up the first digits."""
+
+    def signed(cell: str) -> bool:
+        return cell[:1] in "+-" and cell[1:2].isdigit()
+
+    has_signs = [any(map(signed, column)) for column in zip(*table, strict=True)]
+    return [
+        [
+            " " * bool(pad and cell and not signed(cell)) + cell
+            for cell, pad in zip(row, has_signs, strict=True)
+        ]
+        for row in table
+    ]
+
+
+def _group(result: Outcome, scan: Sequence[FitRecord]) -> list[str]:
+    ranked = sorted(scan, key=lambda fit: -fit.weight)
+    names = phrases.listed([shortened(name, 40) for name in scan[0].correlators])
+    lines = _wrapped(f"{'Best fit' if len(scan) > 1 else 'Fit'} of {names}")
+    facts = phrases.fit_facts(result, ranked[0])
+    if len(scan) > 1:
+        facts.append(("scan", f"{phrases.scan_text(scan)}. Those of most weight:"))
+    for label, fact in facts:
+        lines += _wrapped(fact, f"  {label:<11}")
+    if len(scan) > 1:
+        lines += aligned(*phrases.fit_table(ranked[:_LEADING_FITS]), indent=13)
+    return lines
+
+
+def _wrapped(text: str, lead: str = "") -> list[str]:
+    rest = " " * (len(lead) or 2)
+    return textwrap.wrap(printable(text), WIDTH, initial_indent=lead, subsequent_indent=rest)
