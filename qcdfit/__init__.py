@@ -1,1 +1,56 @@
 """Lattice-QCD correlator fits by variable projection, with error bars that hold."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qcdfit.errors import FitError, InputError
+from qcdfit.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from qcdfit import varpro
+    from qcdfit.analysis.config import Spectrum
+    from qcdfit.api import Result, fit, load_result, run
+    from qcdfit.models.basis import Basis
+    from qcdfit.report import figures, tables
+    from qcdfit.stats.estimate import Estimate, covariance
+    from qcdfit.stats.export import to_gvar
+
+__all__ = [
+    "Basis",
+    "Estimate",
+    "FitError",
+    "InputError",
+    "Result",
+    "Spectrum",
+    "__version__",
+    "covariance",
+    "figures",
+    "fit",
+    "load_result",
+    "run",
+    "tables",
+    "to_gvar",
+    "varpro",
+]
+
+# Names are imported on first use, so that the command line starts at once.
+_MODULES = {"varpro": "varpro", "figures": "report.figures", "tables": "report.tables"}
+_HOMES = {
+    "Basis": "models.basis",
+    "Estimate": "stats.estimate",
+    "Spectrum": "analysis.config",
+    "covariance": "stats.estimate",
+    "to_gvar": "stats.export",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(f"qcdfit.{_MODULES[name]}")
+        if name in __all__:
+            return getattr(import_module(f"qcdfit.{_HOMES.get(name, 'api')}"), name)
+        raise AttributeError(f"module 'qcdfit' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -54,7 +54,7 @@ def validate(table: type[_S], values: Mapping[str, Any], origin: str) -> _S:
             elif found.get(place) != "" and text not in by_place.setdefault(place, []):
                 by_place[place].append(text)
         lines = [
-            f"{origin}: {place}{': ' if place else ''}{', or '.join(texts)}{found.get(place, '')}"
+            ": ".join(filter(None, [origin, place, ", or ".join(texts) + found.get(place, "")]))
             for place, texts in by_place.items()
         ]
         raise InputError("\n".join(lines[:10])) from None

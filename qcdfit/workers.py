@@ -12,14 +12,18 @@ _Answer = TypeVar("_Answer")
 
 
 class Executor(Protocol):
-    def map(self, function: Callable[[_Task], _Answer], tasks: Sequence[_Task]) -> Iterator[_Answer]:
+    def map(
+        self, function: Callable[[_Task], _Answer], tasks: Sequence[_Task]
+    ) -> Iterator[_Answer]:
         """The answers, in the order of the tasks. The function and the tasks must be picklable."""
 
 
 class Serial:
     """Runs tasks in this process."""
 
-    def map(self, function: Callable[[_Task], _Answer], tasks: Sequence[_Task]) -> Iterator[_Answer]:
+    def map(
+        self, function: Callable[[_Task], _Answer], tasks: Sequence[_Task]
+    ) -> Iterator[_Answer]:
         return map(function, tasks)
 
 

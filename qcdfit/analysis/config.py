@@ -81,7 +81,9 @@ class Spectrum(Settings):
     A list for `states` is a scan. What is left out is chosen from the data.
     """
 
-    states: States | Annotated[list[States], Field(min_length=1), AfterValidator(_distinct)] | None = None
+    states: (
+        States | Annotated[list[States], Field(min_length=1), AfterValidator(_distinct)] | None
+    ) = None
     ground: PriorText | None = None
     gaps: PriorText | Annotated[list[PriorText], Field(max_length=MAX_STATES)] | None = None
     energies: PriorList | None = None
@@ -152,7 +154,11 @@ class CorrelatorSettings(_Fitted):
         of_spectra = {"spectrum", "oscillating", "operators", "constant", "oscillating_amplitudes"}
         of_files = {*Selection.model_fields, "reweight"}
         for key, needs, excludes in [
-            ("between", {"separation", "current"}, of_spectra | {"amplitudes", "boundary", "fold", "basis"}),
+            (
+                "between",
+                {"separation", "current"},
+                of_spectra | {"amplitudes", "boundary", "fold", "basis"},
+            ),
             ("separation", {"between"}, set()),
             ("current", {"between"}, set()),
             ("basis", set(), of_spectra),
@@ -173,8 +179,12 @@ class CorrelatorSettings(_Fitted):
 class MatrixSettings(_Fitted):
     """`key` may hold {source} and {sink}, and `axes` may hold "source" and "sink"."""
 
-    axes: list[Whole | Annotated[Literal["config", "t", "mean", "source", "sink"], AnyCase]] | None = None  # type: ignore[assignment]
-    operators: Annotated[list[Name], Field(min_length=1, max_length=MAX_OPERATORS), AfterValidator(_distinct)]
+    axes: (
+        list[Whole | Annotated[Literal["config", "t", "mean", "source", "sink"], AnyCase]] | None
+    ) = None  # type: ignore[assignment]
+    operators: Annotated[
+        list[Name], Field(min_length=1, max_length=MAX_OPERATORS), AfterValidator(_distinct)
+    ]
     symmetrise: Flag = True
     off_diagonal_tmax: Times | None = None
     t0: Whole | None = None

@@ -85,7 +85,9 @@ class _Parser:
 
     def expression(self, weakest: int, depth: int) -> None:
         if depth > MAX_DEPTH:
-            raise InputError(f"the expression is nested over the limit of {MAX_DEPTH} deep. Split it.")
+            raise InputError(
+                f"the expression is nested over the limit of {MAX_DEPTH} deep. Split it."
+            )
         self._operand(lambda strength: self.expression(strength, depth + 1))
         while (symbol := self._symbol()) in _OPERATORS and _OPERATORS[symbol][0] > weakest:
             self.tokens.pop()

@@ -110,8 +110,12 @@ class CorrelatorRecord:
     def effective_mass_of(self, values: Floats) -> Floats:
         """The effective mass of any (times, ...) values, with this correlator's conventions."""
         step = 2 if self.oscillating else 1
-        return effective_mass(self.times, values, boundary=self.boundary, period=self.period, step=step)
+        return effective_mass(
+            self.times, values, boundary=self.boundary, period=self.period, step=step
+        )
 
     def effective_mass(self) -> tuple[Floats, Floats]:
         """The data's effective mass and its error at each of `times`; NaN where undefined."""
-        return self.effective_mass_of(self.mean), jackknife_error(self.effective_mass_of(self.jackknife))
+        return self.effective_mass_of(self.mean), jackknife_error(
+            self.effective_mass_of(self.jackknife)
+        )

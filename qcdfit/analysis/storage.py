@@ -66,7 +66,9 @@ def load(path: Path) -> Outcome:
     """From a result's folder, or from either of its files."""
     whole = path / "result.h5" if path.is_dir() else path.with_suffix(".h5")
     if not whole.is_file():
-        raise InputError(f"{path}: there is no {whole.name} here. Give the folder of a saved result.")
+        raise InputError(
+            f"{path}: there is no {whole.name} here. Give the folder of a saved result."
+        )
     _check_summary(whole.with_suffix(".json"))
     try:
         with h5py.File(whole, "r") as file:
@@ -124,7 +126,9 @@ def _outcome(document: dict[str, Any], file: h5py.File) -> Outcome:
         group = file[f"values/{index}"]
         parts = [group[str(part)] for part in range(len(group))]
         deviations = {Source(**json.loads(part.attrs["source"])): part[()] for part in parts}
-        values[name] = Estimate(_numbers(entry["mean"]), deviations, _numbers(entry["sdev_curvature"]))
+        values[name] = Estimate(
+            _numbers(entry["mean"]), deviations, _numbers(entry["sdev_curvature"])
+        )
         details[name] = ValueRecord(**{key: entry[key] for key in ValueRecord.__annotations__})
     correlators = {
         name: CorrelatorRecord(

@@ -30,7 +30,9 @@ def plateau(data: Measured) -> float:
     step = 2 if model.oscillating else 1
     times = np.arange(len(model.times)) if np.any(model.times % 1) else model.times
     spacing = np.ptp(model.times) / np.ptp(times) if len(times) > 1 else 1
-    masses = effective_mass(times, data.mean, boundary=model.boundary, period=model.period, step=step)
+    masses = effective_mass(
+        times, data.mean, boundary=model.boundary, period=model.period, step=step
+    )
     with np.errstate(all="ignore"):
         noise = np.roll(data.sdev / np.abs(data.mean), -step) / step
     bounds = np.where(masses > 0, masses + 2 * noise, np.nan)

@@ -43,7 +43,10 @@ class Starts:
                 eigenstates[index] |= guess
         informed = [self._plateaus | guess for guess in ({}, pencils, *eigenstates.values())]
         exact = self.complete([{}, *informed], None)
-        varied = [informed[index % len(informed)] if index % 2 else self._plateaus for index in range(random)]
+        varied = [
+            informed[index % len(informed)] if index % 2 else self._plateaus
+            for index in range(random)
+        ]
         return np.hstack([exact, self.complete(varied, rng)])
 
     def complete(self, guesses: Sequence[Guess], rng: np.random.Generator | None) -> Floats:
@@ -56,7 +59,10 @@ class Starts:
             for name, value in part.start.items()
         }
         values = np.array(
-            [[guess.get(name, given.get(name, np.nan)) for guess in guesses] for name in model.names]
+            [
+                [guess.get(name, given.get(name, np.nan)) for guess in guesses]
+                for name in model.names
+            ]
         )
         draws = np.zeros(values.shape) if rng is None else rng.standard_normal(values.shape)
         with np.errstate(all="ignore"):
@@ -79,7 +85,9 @@ class Starts:
         for n, prior in enumerate(block.priors):
             below = energies[n - 1] if n else 0.0
             if prior.kind == "flat":
-                step = min(max(lowest, 0.1), 0.5) * np.exp(draws[n]) if n else lowest * 1.2 ** draws[n]
+                step = (
+                    min(max(lowest, 0.1), 0.5) * np.exp(draws[n]) if n else lowest * 1.2 ** draws[n]
+                )
                 chosen = below + step
             else:
                 chosen = prior.centre + min(prior.width, 1.0) * draws[n]
@@ -95,7 +103,9 @@ class Starts:
         products: list[tuple[Block, Block, Floats]] = []
         guessed = ~np.isnan(values)
         for entry in self._measured:
-            for tower, found in zip(entry.model.towers, self._amplitudes(entry, values), strict=True):
+            for tower, found in zip(
+                entry.model.towers, self._amplitudes(entry, values), strict=True
+            ):
                 if len(tower.factors) == 2:
                     products.append((tower.factors[0], tower.factors[1], found))
                 else:
@@ -126,7 +136,9 @@ class Starts:
     def _amplitudes(self, entry: Measured, values: Floats) -> list[Floats]:
         """Each tower's amplitudes, (states, starts), by a linear fit that damps cancellations."""
         kernels = [
-            entry.model.kernel(values[self._model.place[t.energies.key]], oscillates=t.oscillates)[0]
+            entry.model.kernel(values[self._model.place[t.energies.key]], oscillates=t.oscillates)[
+                0
+            ]
             for t in entry.model.towers
         ]
         weight = 1 / np.hypot(entry.sdev, 0.01 * entry.mean)

@@ -47,7 +47,9 @@ def _by_state(
     model: JointModel, values: Floats, blocks: list[Block], spectrum: str
 ) -> Iterator[Floats]:
     """Views of `values` whose first axis runs over the spectrum's states."""
-    states = {block.spectra[0]: len(block.names) for block in model.blocks if block.role == "energy"}
+    states = {
+        block.spectra[0]: len(block.names) for block in model.blocks if block.role == "energy"
+    }
     for block in blocks:
         shaped = values[model.place[block.key]].reshape(*(states[s] for s in block.spectra), -1)
         for axis, name in enumerate(block.spectra):

@@ -69,7 +69,9 @@ class ThreePoint:
                 )
                 spectra = first.energies.spectra + second.energies.spectra
                 priors = (self.elements,) * len(names)
-                vertices.append((left, right, Block(names, priors, "coefficient", spectra, odd=True)))
+                vertices.append(
+                    (left, right, Block(names, priors, "coefficient", spectra, odd=True))
+                )
         return vertices
 
     @cached_property

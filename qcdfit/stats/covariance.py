@@ -37,7 +37,9 @@ class Covariance:
 
     @property
     def cut_modes(self) -> int:
-        return int(np.count_nonzero(self.raised > self.eigenvalues * (1 + 1e-9))) if self.svdcut else 0
+        return (
+            int(np.count_nonzero(self.raised > self.eigenvalues * (1 + 1e-9))) if self.svdcut else 0
+        )
 
     @property
     def whitening(self) -> Floats:
@@ -58,7 +60,9 @@ class Covariance:
         return root
 
 
-def estimate_covariance(bins: Floats, *, weights: Weights = "full", svdcut: SvdCut = None) -> Covariance:
+def estimate_covariance(
+    bins: Floats, *, weights: Weights = "full", svdcut: SvdCut = None
+) -> Covariance:
     """From `bins`, (bins, points), each point of which must vary.
 
     With svdcut None a cut is applied only where the matrix is singular or nearly so.

@@ -31,9 +31,18 @@ class Goodness:
 
 
 def assess(
-    chi2_data: float, covariance: Covariance, fit: Linearisation, *, calibrate: bool
+    chi2_data: float,
+    covariance: Covariance,
+    fit: Linearisation,
+    *,
+    calibrate: bool,
+    missed: float = 0.0,
 ) -> Goodness:
-    """Without `calibrate` the factor is one, and full weights get the usual chi2 test."""
+    """Without `calibrate` the factor is one, and full weights get the usual chi2 test.
+
+    `missed` is the share of the variance that the bins miss, by which chi2 comes out too large.
+    """
+    chi2_data *= 1 - missed
     bins, points = covariance.bins.shape
     dof = max(points - fit.determined, 0.0)
     if dof < 0.01:
@@ -86,7 +95,9 @@ def weighted_chi2_tail(value: float, weights: Floats) -> float:
     return float(np.clip(np.sum((integrand * ds).imag) * spacing / np.pi + (not upper), 0, 1))
 
 
-def _held_out_test(chi2_data: float, covariance: Covariance, fit: Linearisation) -> tuple[float, float]:
+def _held_out_test(
+    chi2_data: float, covariance: Covariance, fit: Linearisation
+) -> tuple[float, float]:
     """The expected chi2 and the p-value under an SVD cut, by cross-validation.
 
     No formula gives them: a cut understates some variances and overstates others. But for a right
@@ -106,7 +117,9 @@ def _held_out_test(chi2_data: float, covariance: Covariance, fit: Linearisation)
         whitening *= np.sqrt(count / len(used))
         rows = np.vstack([whitening @ fit.jacobian, np.diag(fit.prior_weights)])
         basis = np.linalg.qr(rows)[0]
-        residuals = (bins[held] - used.mean(axis=0)) @ whitening.T / np.sqrt(count + count / len(used))
+        residuals = (
+            (bins[held] - used.mean(axis=0)) @ whitening.T / np.sqrt(count + count / len(used))
+        )
         residuals -= residuals @ basis[:points] @ basis[:points].T
         from_priors = basis[:points] @ basis[points:].T
         products = residuals @ residuals.T

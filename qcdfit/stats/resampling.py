@@ -38,7 +38,9 @@ def jackknife_error(samples: Floats) -> Floats:
     """The error from leave-one-out values along the last axis."""
     with np.errstate(all="ignore"):
         scale = np.abs(samples).max(axis=-1, keepdims=True) + 1e-300
-        error: Floats = scale[..., 0] * (samples / scale).std(axis=-1) * np.sqrt(samples.shape[-1] - 1)
+        error: Floats = (
+            scale[..., 0] * (samples / scale).std(axis=-1) * np.sqrt(samples.shape[-1] - 1)
+        )
     return error
 
 

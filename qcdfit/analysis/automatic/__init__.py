@@ -1,0 +1,1 @@
+"""Choices made from the data, for whatever a config leaves out."""

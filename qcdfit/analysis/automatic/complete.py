@@ -1,0 +1,2 @@
+def complete(config, ensemble):
+    return config, []

@@ -1,0 +1,2 @@
+def boundary_warnings(config, ensemble, groups):
+    return []

@@ -1,0 +1,123 @@
+"""The autocorrelation of an analysis, and the bins that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcdfit.analysis.central import Central
+from qcdfit.analysis.config import Config
+from qcdfit.analysis.records import BinningRecord
+from qcdfit.analysis.sample import Sample, make_binning
+from qcdfit.arrays import Floats
+from qcdfit.ensembles.ensemble import Ensemble
+from qcdfit.stats.autocorrelation import Autocorrelation, gamma_method
+from qcdfit.stats.binning import Binning, choose_size, missed_share
+
+# Standard deviations from independent data. There are many slices, so they need more.
+_SLICE_SIGNIFICANCE = 3.5
+_RESPONSE_SIGNIFICANCE = 2.5
+_SHORT_BINS = 0.2
+_SHORT_CHAIN = 100
+
+
+@dataclass(frozen=True)
+class BinPlan:
+    binning: Binning
+    tau: float
+    """As measured; 1/2 unless it is clearly more."""
+    corrected_tau: float | None
+    """The autocorrelation time for which the errors are corrected."""
+    missed: float
+    """The share of the variance that this correction restores."""
+
+
+def plan_bins(config: Config, ensemble: Ensemble, tau: float, points: int) -> BinPlan:
+    """`points` is the size of the largest fit."""
+    size, corrected = config.resampling.bin, config.resampling.tau
+    tau = float(f"{tau:.3g}")  # so that a config can state it exactly
+    if size == "auto":
+        corrected = corrected or (tau if tau > 0.5 else None)
+        inverted = points if config.covariance.weights == "full" else 0
+        size = choose_size(corrected or 0.5, ensemble.streams, inverted)
+    missed = missed_share(corrected, size) if corrected and config.covariance.calibrate else 0.0
+    return BinPlan(make_binning(ensemble, size), tau, corrected, missed)
+
+
+def slice_tau(ensemble: Ensemble, values: Floats) -> float:
+    """The slowest of the time slices in `values`, (configs, slices)."""
+    usable = values[:, np.isfinite(values).all(axis=0)]
+    return _clear(gamma_method(usable, ensemble.numbers, ensemble.streams), _SLICE_SIGNIFICANCE)
+
+
+def response_tau(
+    ensemble: Ensemble, fit: Central, unbinned: Sample
+) -> tuple[float, list[BinningRecord]]:
+    """Measure tau on the fit's linear response, which can be slower than any one slice."""
+    model = fit.model
+    leading = [b for b in model.blocks if b.role in ("energy", "shape") or len(b.spectra) == 2]
+    names = [block.key for block in leading or model.blocks]
+    response = fit.response[[model.place[name].start for name in names], : len(fit.points)]
+    deviations = (unbinned.bins - unbinned.mean)[:, fit.points]
+    series = deviations @ (response @ fit.covariance.whitening).T
+    series /= np.abs(series).max(axis=0) + 1e-300
+    measured = gamma_method(series, ensemble.numbers, ensemble.streams)
+
+    sizes = np.unique(np.rint(np.geomspace(1, max(len(series) // 12, 1), 14)).astype(int))
+    binnings = [b for size in sizes if (b := Binning.of(ensemble.streams, int(size))).count > 3]
+    errors = np.array([b.apply(series).std(axis=0, ddof=1) / np.sqrt(b.count) for b in binnings])
+    records = [
+        BinningRecord(
+            value=name,
+            tau=float(measured.tau[index]),
+            tau_error=float(measured.tau_error[index]),
+            sizes=tuple(binning.size for binning in binnings),
+            bins=tuple(binning.count for binning in binnings),
+            errors=tuple((errors[:, index] / (errors[0, index] or 1)).tolist()),
+        )
+        for index, name in enumerate(names)
+    ]
+    return _clear(measured, _RESPONSE_SIGNIFICANCE), records
+
+
+def _clear(measured: Autocorrelation, significance: float) -> float:
+    return float(np.max(measured.tau[measured.significance > significance], initial=0.5))
+
+
+def bin_choices(config: Config, ensemble: Ensemble, plan: BinPlan) -> list[str]:
+    choices, size = [], plan.binning.size
+    if config.resampling.bin == "auto":
+        reason = (
+            f"tau_int is up to {plan.tau:g}" if plan.tau > 0.5 else "tau_int is consistent with 1/2"
+        )
+        choices.append(f"bin = {size}, which makes {plan.binning.count} bins: {reason}.")
+    if plan.missed:
+        choices.append(
+            f"Errors are multiplied by {(1 - plan.missed) ** -0.5:.3f} for the autocorrelation "
+            f"that bins of {size} miss at tau = {plan.corrected_tau:g}."
+        )
+    if dropped := len(ensemble.numbers) - len(plan.binning.kept):
+        where = "streams" if ensemble.streams[-1] else "chain"
+        choices.append(
+            f"{dropped} configuration{'s' * (dropped > 1)} at the end of the {where} "
+            f"{'are' if dropped > 1 else 'is'} dropped, for not filling a last bin of {size}."
+        )
+    return choices
+
+
+def bin_warnings(ensemble: Ensemble, plan: BinPlan) -> list[str]:
+    warnings, size, configs = [], plan.binning.size, len(ensemble.numbers)
+    share = missed_share(plan.tau, size)
+    if share > _SHORT_BINS and not plan.missed:
+        warnings.append(
+            f"Bins of {size} are too short for the autocorrelation (tau_int is up to {plan.tau:g}): "
+            f"they miss up to {share:.0%} of the variance, so errors may be too small. "
+            'Set bin = "auto", or a larger bin, in [resampling].'
+        )
+    if configs < _SHORT_CHAIN * plan.tau:
+        found = f" (tau_int is about {plan.tau:g})" if plan.tau > 0.5 else ""
+        warnings.append(
+            f"The chain of {configs} configurations is too short to measure its autocorrelation "
+            f"well{found}, so errors may be too small. About {_SHORT_CHAIN * plan.tau:.0f} are "
+            "needed: add configurations, or give a known `tau` in [resampling]."
+        )
+    return warnings

@@ -1,0 +1,146 @@
+"""What is wrong with a fit, in plain words, each with its remedy."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from qcdfit.analysis.averaging import Average, too_many_failures
+from qcdfit.analysis.central import Central
+from qcdfit.analysis.degeneracy import merging_states, missing_ground_states
+from qcdfit.analysis.records import ValueRecord
+from qcdfit.stats.estimate import Estimate
+from qcdfit.stats.sources import Source
+from qcdfit.stats.spread import measure_spread
+
+_POOR_P = 0.01
+HOPELESS_P = 0.001
+_FAR = 2.5
+_PRIOR_ALONE = 0.9
+_SENSITIVE = 1.0
+
+
+def best_p(found: Average) -> float:
+    """The highest p among the fits that have real weight."""
+    heaviest = found.weights[found.best]
+    return max(fit.goodness.p for fit, weight in found.weights.items() if weight > heaviest / 20)
+
+
+def is_usable(found: Average, source: Source) -> bool:
+    if found.group.is_scan:
+        return best_p(found) >= HOPELESS_P
+    return not too_many_failures(found.refits[found.best], source)
+
+
+def fit_warnings(found: Average, source: Source) -> list[str]:
+    best, label = found.best, found.group.label
+    warnings = []
+    if best_p(found) < _POOR_P:
+        subject = (
+            f"No fit of {label} is good: the best has"
+            if found.group.is_scan
+            else f"The fit of {label} is bad: it has"
+        )
+        warnings.append(
+            f"{subject} chi2 = {best.chi2_data:.1f} for {best.goodness.dof:.1f} degrees of freedom, "
+            f"p = {best.goodness.p:.2g}. Do not trust its values. Add a state or raise tmin, and "
+            "check the boundary, the period and any oscillating states."
+        )
+    for low, high in merging_states(best):
+        warnings.append(
+            f"{low} and {high} are merging, so the fit is degenerate and neither is a state's "
+            "energy. Fit fewer states, or put a log prior on the gaps."
+        )
+    for name in missing_ground_states(best):
+        warnings.append(
+            f"The amplitude of {name} is consistent with zero, so the fit has not found the ground "
+            "state. Fit fewer states, or move the ground state's prior to the effective mass."
+        )
+    warnings += _disorder(best) + _priors(best)
+    counted = [refits for fit, refits in found.refits.items() if fit in found.weights]
+    if failed := max(refits.failed for refits in counted):
+        consequence = (
+            "A jackknife with a missing sample has no error bar. Use the bootstrap, or fit"
+            if source.method == "jackknife"
+            else "The errors come from the rest, and may be too small. Fit"
+        )
+        warnings.append(
+            f"{failed} of {source.count} resamples of {label} failed, even from other starts. "
+            f"{consequence} fewer states or tighten the priors."
+        )
+    return warnings
+
+
+def _disorder(fit: Central) -> list[str]:
+    warnings = []
+    for block in fit.model.blocks:
+        energies = fit.values[fit.model.place[block.key]]
+        if block.role == "energy" and np.any(np.diff(energies) < 0):
+            warnings.append(
+                f"The energies of {block.spectra[0]} are not in rising order, so {block.key} may "
+                "not be the ground state. Put a log prior on the gaps, or reorder the priors."
+            )
+        elif block.role == "energy" and energies[0] <= 0:
+            warnings.append(
+                f"{block.key} is not positive: the data do not fall with t here. Check the window "
+                "and the boundary, unless this is a difference of energies."
+            )
+    return warnings
+
+
+def _priors(fit: Central) -> list[str]:
+    model = fit.model
+    pulls = (fit.variables - model.centres) / model.widths
+    posterior = np.empty(len(pulls))
+    posterior[np.concatenate([model.b_rows, model.a_rows])] = np.hypot.reduce(
+        fit.linearisation.response, axis=1
+    )
+    warnings = []
+    if far := [
+        f"{name} ({pull:+.1f} widths)"
+        for name, pull in zip(model.names, pulls, strict=True)
+        if abs(pull) > _FAR
+    ]:
+        warnings.append(
+            f"Far from its prior: {_some(far)}. The data and the prior disagree: widen the prior "
+            "or move it, and check the states."
+        )
+    if alone := [
+        model.names[row] for row in np.flatnonzero(posterior > _PRIOR_ALONE * model.widths)
+    ]:
+        warnings.append(
+            f"Set by its prior alone: {_some(alone)}. That is harmless for a state that only "
+            "absorbs contamination, but do not quote it. To measure it, widen the prior or lower tmin."
+        )
+    return warnings
+
+
+def value_warnings(values: Mapping[str, Estimate], details: Mapping[str, ValueRecord]) -> list[str]:
+    warnings, others = [], []
+    remedy = (
+        "Half the central 68% interval is quoted as the error. Look at the resamples' histogram; "
+        "tighter priors or fewer states remove a second minimum."
+    )
+    for name, estimate in values.items():
+        headline = name.endswith(".E0") or details[name].role in ("derived", "shape")
+        for source, deviations in estimate.deviations.items():
+            spread = measure_spread(deviations, source.method)
+            if spread.heavy and not source.average:
+                text = (
+                    f"{name} (standard deviation {spread.deviation:.3g}, half-width "
+                    f"{spread.half_width:.3g}, {spread.tail_share:.1%} of the resamples in the tail)"
+                )
+                if headline:
+                    warnings.append(f"Heavy tails in {text}. {remedy}")
+                else:
+                    others.append(text)
+        shift = abs(details[name].prior_shift or 0.0)
+        if headline and shift > _SENSITIVE * estimate.sdev > 0:
+            warnings.append(
+                f"{name} moves by {shift / estimate.sdev:.1f} sigma when the priors are twice as "
+                "wide. Widen them, unless you can justify their widths."
+            )
+    return warnings + [f"Heavy tails in {_some(others, 4)}. {remedy}"] * bool(others)
+
+
+def _some(items: Sequence[str], most: int = 8) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

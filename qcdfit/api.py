@@ -1,0 +1,121 @@
+"""The public functions, and the result as users hold it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from qcdfit.analysis import storage
+from qcdfit.analysis.config import Spectrum
+from qcdfit.analysis.job import Job
+from qcdfit.analysis.loading import oscillating_name
+from qcdfit.analysis.result import Outcome
+from qcdfit.errors import InputError, suggest
+from qcdfit.models.basis import Basis
+from qcdfit.models.effective_mass import Boundary
+from qcdfit.report.text import summary
+from qcdfit.stats.covariance import SvdCut, Weights
+from qcdfit.stats.resampling import Method
+
+PathLike = str | os.PathLike[str]
+
+
+class Result(Outcome):
+    """An analysis. `result["pion.E0"]` is an Estimate, and printing it shows the whole table."""
+
+    def save(self, folder: PathLike) -> None:
+        """Write result.json and result.h5 into `folder`."""
+        storage.save(self, Path(folder))
+
+    def write_report(self, folder: PathLike) -> None:
+        """Write report.html, the tables and figures/ into `folder`."""
+        from qcdfit.report.output import write_report
+
+        write_report(self, Path(folder))
+
+    def __str__(self) -> str:
+        return "\n".join([summary(self), *(f"Warning: {text}" for text in self.warnings)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from qcdfit.report.html import fragment
+
+        return fragment(self)
+
+
+def run(config: PathLike | Mapping[str, Any], *, data: Mapping[str, Any] | None = None) -> Result:
+    """Run the analysis in a TOML file, or in a mapping of the same shape. Nothing is written.
+
+    `data` takes the place of the files. By key it holds arrays (configurations, times), as a gvar
+    data set does, or pyerrors Corr objects.
+    """
+    job = Job.load(config)
+    return Result(**vars(job.run(job.read(data))))
+
+
+def fit(
+    data: Any,
+    model: Spectrum | Basis | None = None,
+    *,
+    name: str = "C",
+    tmin: int | Sequence[int] | None = None,
+    tmax: int | Sequence[int] | None = None,
+    boundary: Boundary | None = None,
+    period: int | None = None,
+    first_t: int | None = None,
+    fold: bool | None = None,
+    oscillating: Spectrum | bool | None = None,
+    amplitudes: str | Sequence[str] | None = None,
+    constant: str | None = None,
+    ensemble: str | None = None,
+    method: Method = "bootstrap",
+    samples: int = 1000,
+    seed: int = 0,
+    bin: int | Literal["auto"] = "auto",
+    weights: Weights = "full",
+    svdcut: SvdCut = None,
+    calibrate: bool = True,
+) -> Result:
+    """Fit one correlator: an array (configurations, times), or a pyerrors Corr.
+
+    The keywords are the config keys of the same names, and what is left out is chosen from the
+    data. Values are named after `name`, as in "C.E0". Name the gauge `ensemble` to combine them
+    with those of other calls. For several correlators at once, pass `data` to `run`.
+    """
+    if model is not None and not isinstance(model, Spectrum | Basis):
+        raise InputError("The model must be a qcdfit.Spectrum or a qcdfit.Basis.")
+    if isinstance(data, str | os.PathLike):
+        raise InputError(
+            "fit takes an array. For a file, use qcdfit.run, or the command `qcdfit fit`."
+        )
+    if isinstance(data, Mapping):  # a gvar data set
+        if name not in data and len(data) != 1:
+            raise InputError(f"Say which key to fit with name=. {suggest(name, map(str, data))}")
+        name = name if name in data else str(next(iter(data)))
+    spectra = {name: model} if isinstance(model, Spectrum) else {}
+    if isinstance(oscillating, Spectrum):
+        spectra[oscillating_name(name)], oscillating = oscillating, True
+    correlator = {
+        "tmin": tmin,
+        "tmax": tmax,
+        "boundary": boundary,
+        "fold": fold,
+        "oscillating": oscillating,
+        "amplitudes": amplitudes,
+        "constant": constant,
+        "basis": model if isinstance(model, Basis) else None,
+    }
+    config = {
+        "ensemble": {"name": ensemble, "period": period, "first_t": first_t},
+        "resampling": {"method": method, "samples": samples, "seed": seed, "bin": bin},
+        "covariance": {"weights": weights, "svdcut": svdcut, "calibrate": calibrate},
+        "spectra": spectra,
+        "correlators": {name: correlator},
+    }
+    return run(config, data=data if isinstance(data, Mapping) else {name: data})
+
+
+def load_result(path: PathLike) -> Result:
+    """Open a saved result, given its folder or one of its two files."""
+    return Result(**vars(storage.load(Path(path))))

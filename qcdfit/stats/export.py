@@ -1,0 +1,31 @@
+"""Estimates as gvar's correlated Gaussian variables."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qcdfit.errors import InputError
+from qcdfit.stats.estimate import Estimate, covariance
+
+
+def to_gvar(estimates: Estimate | Iterable[Estimate] | Mapping[Any, Estimate]) -> Any:
+    """A gvar, an array of them or a dict of them; a whole result gives a dict.
+
+    Only values converted in one call are correlated, so pass everything that will meet later.
+    """
+    try:
+        import gvar
+    except ImportError:
+        raise ImportError("to_gvar needs gvar: install qcdfit with its `interop` extra.") from None
+    if isinstance(estimates, Estimate):
+        return to_gvar([estimates])[0]
+    by_name = getattr(estimates, "values", None)
+    if isinstance(estimates, Mapping) or isinstance(by_name, Mapping):
+        named: Any = estimates if isinstance(estimates, Mapping) else by_name
+        return dict(zip(named, to_gvar(list(named.values())), strict=True))
+    listed = list(estimates)
+    matrix = covariance(listed)
+    if not np.isfinite(matrix).all():
+        raise InputError("A value has no error bar, so it cannot become a gvar. See the warnings.")
+    return gvar.gvar([estimate.mean for estimate in listed], matrix)
