@@ -54,7 +54,7 @@ def latex_text(text: str) -> str:
     def one(char: str) -> str:
         if char in _LATEX or char.isascii():
             return _LATEX.get(char, char)
-        letter, *marks = unicodedata.normalize("NFD", char)
+        letter, *marks = list(unicodedata.normalize("NFD", char))
         if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
         return f"(U+{ord(char):04X})"

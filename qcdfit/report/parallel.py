@@ -83,7 +83,7 @@ def prior_interval(prior: Prior | None) -> Floats:
     """A prior's lower one-sigma point, its centre and its upper one; NaN if it is flat."""
     if prior is None or prior.kind == "flat":
         return np.full(3, np.nan)
-    interval = prior.centre + prior.width * np.array([-1.0, 0.0, 1.0])
+    interval: Floats = prior.centre + prior.width * np.array([-1.0, 0.0, 1.0])
     return np.exp(np.minimum(interval, 700)) if prior.kind == "log" else interval
 
 

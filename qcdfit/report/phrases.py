@@ -1,6 +1,7 @@
 """The words and numbers that the printed table, the LaTeX table and the HTML report share."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from qcdfit.analysis.records import FitRecord
@@ -67,6 +68,24 @@ def headline_values(result: Outcome) -> list[str]:
 def shared_values(results: Mapping[str, Outcome]) -> list[str]:
     """The headline values of several results, each once."""
     return list(dict.fromkeys(name for each in results.values() for name in headline_values(each)))
+
+
+def symbol_parts(result: Outcome, name: str) -> tuple[str, str, str]:
+    """A value's owner, its symbol in TeX and its operator: ("pion", "Z_{0}", "smeared").
+
+    The symbol is empty for a name of the user's own, and a derived value has no owner.
+    """
+    role = result.details[name].role
+    if role == "derived":
+        return "", "", ""
+    if role == "overlap" and (match := re.fullmatch(r"(.*?)\.Z(\d+)_(.*)", name)):
+        return match[1], f"Z_{{{match[2]}}}", match[3]
+    owner, _, last = name.rpartition(".")
+    if match := re.fullmatch(r"(E|A)(o?)(\d+)", last):
+        return owner, f"{match[1]}_{{{match[3]}}}" + r"^\mathrm{o}" * bool(match[2]), ""
+    if match := re.fullmatch(r"([no]{2})_(\d+)_(\d+)", last):
+        return owner, f"V_{{{match[2]}{match[3]}}}^\\mathrm{{{match[1]}}}", ""
+    return owner, "", ""
 
 
 def value_cells(result: Outcome, name: str) -> dict[str, str]:
@@ -185,8 +204,10 @@ def leading_energy(fit: FitRecord) -> str | None:
     return next(grounds, next(iter(fit.values), None))
 
 
-def fit_table(fits: Sequence[FitRecord]) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows for the fits of one scan."""
+def fit_table(
+    fits: Sequence[FitRecord], *, reasons: bool = False
+) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows for the fits of one scan, and if asked the reasons for leaving any out."""
     name = leading_energy(fits[0]) or ""
     rows = [
         [
@@ -200,7 +221,11 @@ def fit_table(fits: Sequence[FitRecord]) -> tuple[list[str], list[list[str]]]:
         ]
         for fit in fits
     ]
-    return ["weight", "states", "window", "chi2", "dof", "p", name], rows
+    headings = ["weight", "states", "window", "chi2", "dof", "p", name]
+    if reasons and any(fit.excluded for fit in fits):
+        headings.append("left out")
+        rows = [[*row, fit.excluded or ""] for row, fit in zip(rows, fits, strict=True)]
+    return headings, rows
 
 
 def lowest_p(result: Outcome) -> float:

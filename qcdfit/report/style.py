@@ -18,7 +18,9 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import ArrayLike
 
@@ -61,12 +63,11 @@ def find_preset(name: str) -> Preset:
 @cache
 def _settings(preset: Preset) -> dict[Any, Any]:
     unit = preset.font / 10
-    drawn = ("axes.", "errorbar.", "figure.", "font.", "grid.", "image.", "legend.", "lines.")
-    drawn += ("markers.", "mathtext.", "patch.", "savefig.", "text.", "xtick.", "ytick.")
+    drawn = "axes errorbar figure font grid image legend lines markers mathtext patch savefig text"
     settings: dict[Any, Any] = {
         key: matplotlib.rcParamsDefault[key]
         for key in matplotlib.rcParamsDefault
-        if key.startswith(drawn)
+        if key.partition(".")[0] in [*drawn.split(), "xtick", "ytick"]
     }
     for tick in ("xtick", "ytick"):
         settings |= {
@@ -86,7 +87,10 @@ def _settings(preset: Preset) -> dict[Any, Any]:
         "axes.linewidth": 0.6 * unit,
         "axes.labelpad": 3 * unit,
         "axes.formatter.useoffset": False,
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+        # Near to where the layout will put the axes, since widths are judged before it runs.
+        "figure.subplot.left": 0.17 if preset.width < 5 or preset.font > 12 else 0.09,
+        "figure.subplot.right": 0.98,
         "xtick.top": True,
         "ytick.right": True,
         "legend.fontsize": 9 * unit,
@@ -176,6 +180,14 @@ def plain(text: str, width: int = 28) -> str:
     return " " * text.startswith("_") + text + " " * text.endswith("\\")
 
 
+def distinct(names: Sequence[str], width: int) -> list[str]:
+    """Each as `plain` makes it, with a number in front if shortening has made two alike."""
+    labels = [plain(name, width) for name in names]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{place}: {label}" for place, label in enumerate(labels, start=1)]
+
+
 @cache
 def _has_glyph(char: str) -> bool:
     # In a label that also holds mathematics, only the first family is searched.
@@ -189,6 +201,7 @@ def points(
     y: ArrayLike,
     errors: ArrayLike | None = None,
     *,
+    x_errors: ArrayLike | None = None,
     series: int = 0,
     hollow: bool = False,
     label: str | None = None,
@@ -199,6 +212,7 @@ def points(
         x,
         y,
         errors,
+        x_errors,
         linestyle="none",
         marker=MARKERS[series % len(MARKERS)],
         markersize=3.6 * pen(),
@@ -225,7 +239,7 @@ def legend(ax: Axes, *others: Axes) -> None:
     if not labels:
         return
     columns = len(labels)
-    while columns > 1 and _legend_letters(labels, columns) > width_in_letters(ax):
+    while columns > 1 and _legend_letters(labels, columns) > 1.08 * width_in_letters(ax):
         columns -= 1
     ax.legend(
         [entries[label] for label in labels],
@@ -244,19 +258,20 @@ def legend(ax: Axes, *others: Axes) -> None:
 
 
 def letters(label: str) -> float:
-    """Roughly how many letters wide a label is."""
-    parts = label.replace(r"\$", "S").split("$")
-    text = "".join(parts[::2])
-    broad = sum(char.isupper() or char in "mw%&@" for char in text)
-    return 0.95 * len(text) + 0.6 * broad + 0.7 * len("".join(parts[1::2]))
+    """How wide a label is, in letters of half an em."""
+    font = font_manager.FontProperties(size=2)
+    return max(
+        float(text_to_path.get_text_width_height_descent(line, font, is_math_text(line))[0])
+        for line in label.split("\n")
+    )
 
 
 def _legend_letters(labels: Sequence[str], columns: int) -> float:
     split = np.array_split(np.array([letters(label) for label in labels]), columns)
-    return float(sum(column.max() + 5 for column in split)) - 2
+    return float(sum(column.max() + 5.0 for column in split)) - 2
 
 
-def tidy(ax: Axes, *, whole_x: bool = False, y_ticks: int = 5) -> None:
+def tidy(ax: Axes, *, whole_x: bool = False, y_ticks: int = 6) -> None:
     """A few round ticks, with no offset."""
     if whole_x:
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -266,6 +281,18 @@ def tidy(ax: Axes, *, whole_x: bool = False, y_ticks: int = 5) -> None:
         if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
             formatter.set_useOffset(False)
             formatter.set_scientific(False)
+
+
+def spaced_x_ticks(ax: Axes, *, taken: float = 0) -> None:
+    """Few enough x ticks that labels with many digits cannot touch. Set the limits first.
+
+    `taken` is how many letters of the width the layout will give to long labels at the sides.
+    """
+    low, high = ax.get_xlim()
+    whole = math.log10(max(abs(low), abs(high), 1.0)) + 1
+    digits = whole + max(2.5 - math.log10(high - low), 0) + (low < 0)
+    count = int(np.clip((width_in_letters(ax) - taken) / (digits + 1.5), 2, 7))
+    ax.xaxis.set_major_locator(MaxNLocator(count, steps=[1, 2, 4, 5, 10], min_n_ticks=2))
 
 
 def power_of_ten(values: ArrayLike) -> int:

@@ -1,6 +1,30 @@
-"""Figures of a result."""
+"""Figures of a result, ready for a journal.
 
-from qcdfit.report.figures.masses import effective_mass
+Each function takes a result and the name of what to draw, by default the first that fits. It draws
+on `ax`, or else on a new figure of the size `preset` ("column", "wide" or "slides"), and returns
+the axes. With a lattice `spacing` in fm, energies are in MeV. matplotlib's settings are left alone.
+"""
+
+from qcdfit.report.figures.correlators import correlator, three_point_ratio
+from qcdfit.report.figures.levels import across_ensembles, spectrum
+from qcdfit.report.figures.masses import effective_mass, gevp_masses
+from qcdfit.report.figures.noise import binning, correlation_matrix, eigenvalues
+from qcdfit.report.figures.resamples import histogram, parallel_coordinates
+from qcdfit.report.figures.scans import stability
 from qcdfit.report.saving import save
 
-__all__ = ["effective_mass", "save"]
+__all__ = [
+    "across_ensembles",
+    "binning",
+    "correlation_matrix",
+    "correlator",
+    "effective_mass",
+    "eigenvalues",
+    "gevp_masses",
+    "histogram",
+    "parallel_coordinates",
+    "save",
+    "spectrum",
+    "stability",
+    "three_point_ratio",
+]

@@ -1,7 +1,6 @@
 """What the figures of a result share: choosing by name, units, symbols, bands and limits."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from qcdfit.analysis.records import CorrelatorRecord
+from qcdfit.analysis.records import CorrelatorRecord, FitRecord
 from qcdfit.analysis.result import Outcome
-from qcdfit.arrays import Bools, Floats
+from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.errors import InputError, suggest
-from qcdfit.report import style
+from qcdfit.report import phrases, style
 from qcdfit.report.saving import record
 from qcdfit.stats.notation import split_notation
 from qcdfit.stats.spread import measure_spread
@@ -31,7 +30,7 @@ class Units:
     def __post_init__(self) -> None:
         if self.spacing is not None and not 0 < self.spacing < math.inf:
             raise InputError(
-                f"The lattice spacing is {self.spacing}. Give a positive number of fm, such as 0.09."
+                f"The lattice spacing is {self.spacing}. Give a positive number of fm, as 0.09."
             )
 
     @property
@@ -84,28 +83,28 @@ def is_energy(result: Outcome, name: str) -> bool:
     return result.details[name].role == "energy"
 
 
+def owner(result: Outcome, name: str) -> str:
+    """The spectrum, correlator or current that a value belongs to; empty for a derived value."""
+    return phrases.symbol_parts(result, name)[0]
+
+
 def symbol(result: Outcome, name: str, units: Units) -> str:
     """A value in the field's notation, without its owner: aE_0 for "pion.E0"."""
-    last = name.rpartition(".")[2]
-    if result.details[name].role == "derived":
-        return style.plain(name)
+    owner, mathematics, operator = phrases.symbol_parts(result, name)
+    if not mathematics:
+        return style.plain(name.removeprefix(f"{owner}.") if owner else name)
     if is_energy(result, name):
-        return units.symbol(f"E_{{{last[1:]}}}")
-    if match := re.fullmatch(r"A(o?)(\d+)", last):
-        return f"$A_{{{match[2]}}}" + r"^\mathrm{o}" * bool(match[1]) + "$"
-    if result.details[name].role == "overlap" and (match := re.search(r"\.Z(\d+)_(.*)", name)):
-        return f"$Z_{{{match[1]}}}$({style.plain(match[2], 10)})"
-    if match := re.fullmatch(r"([no]{2})_(\d+)_(\d+)", last):
-        return f"$V_{{{match[2]}{match[3]}}}^\\mathrm{{{match[1]}}}$"
-    return style.plain(last)
+        return units.symbol(mathematics)
+    return f"${mathematics}$" + f"({style.plain(operator, 10)})" * bool(operator)
+
+
+def owned(label: str, owner: str) -> str:
+    return f"{label} ({style.plain(owner, 16)})" if owner else label
 
 
 def value_axis(result: Outcome, name: str, units: Units) -> tuple[str, float]:
     """The label of an axis that shows a value, and the factor on the numbers."""
-    label = symbol(result, name, units)
-    if result.details[name].role != "derived":
-        pattern = r"\.Z\d+_.*" if result.details[name].role == "overlap" else r"\.[^.]*$"
-        label = f"{style.plain(re.sub(pattern, '', name), 18)}  {label}"
+    label = owned(symbol(result, name, units), owner(result, name))
     if is_energy(result, name):
         return label + " [MeV]" * bool(units.spacing), units.factor
     value = result[name]
@@ -156,3 +155,33 @@ def set_y_range(ax: Axes, *held: ArrayLike, margin: float = 0.08) -> None:
         span = np.ptp(values)
         pad = margin * span if span > 1e-12 * abs(values[0]) else 0.05 * abs(values[0]) or 1.0
         ax.set_ylim(values.min() - pad, values.max() + pad)
+
+
+def window_points(
+    ax: Axes,
+    x: Floats | Ints,
+    y: Floats,
+    errors: Floats | None,
+    filled: Bools,
+    drawn: Bools | None = None,
+    *,
+    series: int = 0,
+    label: str | None = None,
+) -> None:
+    """Those of the points that are `drawn`, hollow where they are not `filled`."""
+    drawn = np.isfinite(y) if drawn is None else drawn
+    for part, hollow, text in [(drawn & filled, False, label), (drawn & ~filled, True, None)]:
+        if part.any() or text:
+            bars = None if errors is None else errors[part]
+            style.points(ax, x[part], y[part], bars, series=series, hollow=hollow, label=text)
+
+
+def shade_window(ax: Axes, times: Ints) -> None:
+    if len(times):
+        ax.axvspan(times[0] - 0.5, times[-1] + 0.5, color=style.ORANGE, alpha=0.1, lw=0, zorder=0)
+
+
+def best_fit(result: Outcome, correlator: str | None) -> FitRecord:
+    """The best fit of the group that holds this correlator; by default, of the first group."""
+    fits = {name: fit for fit in result.best_fits() for name in fit.correlators}
+    return fits[choose(correlator, list(fits), "fitted correlator")]

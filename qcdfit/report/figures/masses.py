@@ -50,9 +50,7 @@ def effective_mass(
             label = f"{units.symbol('E_0')} = {common.quoted(*level)}" + " MeV" * bool(spacing)
             common.level_band(ax, *level, label)
             record(ax, f"{correlator.spectrum}.E0", mass=level[0], error=level[1], units=units.name)
-        if inside.any():
-            ends = correlator.times[inside][[0, -1]] + [-0.5, 0.5]
-            ax.axvspan(*ends, color=style.ORANGE, alpha=0.09, linewidth=0, zorder=0)
+        common.shade_window(ax, correlator.times[common.in_window(correlator)])
         common.set_y_range(ax, plateau_range(mass, error, inside, level))
         _finish(ax, [correlator], [_worth_showing(ax, mass, error) | inside], units)
     return ax
@@ -158,13 +156,8 @@ def _draw_data(
     record(ax, name, t=t, mass=mass, error=error, units=units.name, fitted=inside)
     # A point that some resamples leave undefined has no error bar, and would pass for exact.
     drawn = np.isfinite(error) if shown is None else shown
-    filled = inside if correlator.window else np.ones_like(inside)
-    for part, hollow in [(drawn & filled, False), (drawn & ~filled, True)]:
-        text = None if hollow else label
-        if part.any() or text:
-            style.points(
-                ax, t[part], mass[part], error[part], series=series, hollow=hollow, label=text
-            )
+    filled = inside | (correlator.window is None)
+    common.window_points(ax, t, mass, error, filled, drawn, series=series, label=label)
 
 
 def _draw_fit(

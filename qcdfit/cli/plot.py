@@ -1,0 +1,69 @@
+"""qcdfit plot: figures, tables and the report again, from saved results."""
+
+import os
+from pathlib import Path
+
+import click
+
+
+@click.command("plot")
+@click.argument(
+    "paths", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="RESULT..."
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write under DIR, a folder for each result.  [default: each result's own folder]",
+)
+@click.option(
+    "--preset",
+    type=click.Choice(["column", "wide", "slides"], case_sensitive=False),
+    default="column",
+    show_default=True,
+    help="The figures' size: one column of a journal, two, or a slide.",
+)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["pdf", "png", "svg"], case_sensitive=False),
+    multiple=True,
+    default=("pdf", "png"),
+    show_default=True,
+    help="May be given several times.",
+)
+@click.option("--spacing", type=float, metavar="FM", help="The lattice spacing, to plot in MeV.")
+@click.option("--all", "everything", is_flag=True, help="Draw every figure of a large analysis.")
+def command(
+    paths: tuple[Path, ...],
+    out: Path | None,
+    preset: str,
+    formats: tuple[str, ...],
+    spacing: float | None,
+    everything: bool,
+) -> None:
+    """Redraw figures, tables and report.html, without the data and without fitting.
+
+    Each RESULT is a result's folder or one of its files. Several also get a summary table and
+    figure, in DIR or else in the folder that holds them all.
+    """
+    from qcdfit.analysis.storage import load
+    from qcdfit.report.escaping import printable
+    from qcdfit.report.output import write_comparison, write_report
+    from qcdfit.report.text import comparison
+
+    # All are read before anything is written.
+    found = {(path if path.is_dir() else path.parent).resolve(): load(path) for path in paths}
+    parent = Path(os.path.commonpath([folder.parent for folder in found]))
+    results = {folder.relative_to(parent).as_posix(): result for folder, result in found.items()}
+    for label, result in results.items():
+        folder = (out or parent) / label
+        write_report(
+            result, folder, preset=preset, formats=formats, spacing=spacing, everything=everything
+        )
+        verdict = "" if result.usable else " (this result is NOT USABLE)"
+        click.echo(printable(f"Wrote {folder / 'report.html'} and its figures{verdict}"), err=True)
+    if len(results) > 1:
+        write_comparison(results, out or parent, preset=preset, formats=formats, spacing=spacing)
+        click.echo(comparison(results))
+        click.echo(printable(f"Wrote {(out or parent) / 'summary.*'} and its figures"), err=True)

@@ -1,0 +1,207 @@
+"""A paragraph that says how one analysis was done, and the papers to cite for it."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from qcdfit.analysis.result import Outcome
+from qcdfit.report import phrases
+from qcdfit.stats.spread import measure_spread
+
+_PAPERS = {
+    "varpro": "G. H. Golub and V. Pereyra, The differentiation of pseudo-inverses and nonlinear "
+    "least squares problems whose variables separate, SIAM J. Numer. Anal. 10 (1973) 413.",
+    "fits": "M. Di Pierro, Improving non-linear fits.",
+    "priors": "G. P. Lepage et al., Constrained curve fitting, Nucl. Phys. B Proc. Suppl. 106 "
+    "(2002) 12, arXiv:hep-lat/0110175.",
+    "gamma": "U. Wolff, Monte Carlo errors with less errors, Comput. Phys. Commun. 156 (2004) 143, "
+    "arXiv:hep-lat/0306017.",
+    "hotelling": "H. Hotelling, The generalization of Student's ratio, Ann. Math. Statist. 2 "
+    "(1931) 360.",
+    "diagonal": "M. Bruno and R. Sommer, On fits to correlated and auto-correlated data, Comput. "
+    "Phys. Commun. 285 (2023) 108643, arXiv:2209.14188.",
+    "average": "W. I. Jay and E. T. Neil, Bayesian model averaging for analysis of lattice field "
+    "theory results, Phys. Rev. D 103 (2021) 114502, arXiv:2008.01069.",
+    "criteria": "E. T. Neil and J. W. Sitison, Improved information criteria for Bayesian model "
+    "averaging in lattice field theory, Phys. Rev. D 109 (2024) 014510, arXiv:2208.14983.",
+    "variational": "C. Michael, Adjoint sources in lattice gauge theory, "
+    "Nucl. Phys. B 259 (1985) 58.",
+    "gevp": "M. L\u00fcscher and U. Wolff, How to calculate the elastic scattering matrix in "
+    "two-dimensional quantum field theories by numerical simulation, Nucl. Phys. B 339 (1990) 222.",
+}
+
+
+class _Citations:
+    """Numbers papers in the order in which they are first cited."""
+
+    def __init__(self) -> None:
+        self.keys: list[str] = []
+
+    def __call__(self, *keys: str) -> str:
+        self.keys += [key for key in keys if key not in self.keys]
+        return f"[{', '.join(str(self.keys.index(key) + 1) for key in keys)}]"
+
+
+def methods(result: Outcome) -> tuple[str, list[str]]:
+    """The paragraph, and the references that its numbers point to."""
+    cite = _Citations()
+    parts = [_data, _model, _weights, _errors, _average] if result.fits else [_data]
+    sentences = [sentence for part in parts for sentence in part(result, cite)]
+    if not result.fits:
+        sentences.append("Nothing is fitted, and the errors in the figures are from the jackknife.")
+    return " ".join(sentences), [_PAPERS[key] for key in cite.keys]
+
+
+def _data(result: Outcome, cite: _Citations) -> Iterator[str]:
+    source = result.provenance
+    bins = f"in {source.bins} bins of {source.bin_size}" if source.bin_size > 1 else "unbinned"
+    version = source.versions.get("qcdfit", "")
+    yield f"We analyse {source.configurations} configurations, {bins}, with qcdfit {version}."
+    records = result.correlators.values()
+    if folded := sum(record.folded for record in records):
+        which = "The data" if folded == len(records) else "(Anti)periodic correlators"
+        yield f"{which} are folded about the middle of the time extent."
+    matrices = {record.matrix for record in records if record.level is not None}
+    if matrices:
+        t0 = _span(result.settings["matrices"][name]["t0"] for name in matrices)
+        yield (
+            "Principal correlators come from the generalised eigenvalue problem "
+            f"{cite('variational', 'gevp')} with t0 = {t0}, which is solved on every resample."
+        )
+    if source.autocorrelation_factor != 1:
+        tau = result.settings.get("resampling", {}).get("tau", source.tau)
+        measured = f", as measured by the Gamma method {cite('gamma')}" * (tau == source.tau)
+        yield (
+            f"For an integrated autocorrelation time of {tau:g}{measured}, the data's errors are "
+            f"multiplied by {source.autocorrelation_factor:.2f} to restore what the bins miss."
+        )
+    elif result.binning and source.tau > 0.5:
+        yield (
+            f"The Gamma method {cite('gamma')} finds an integrated autocorrelation time of up to "
+            f"{source.tau:g}, for which no correction "
+            f"{'beyond binning ' * (source.bin_size > 1)}is made."
+        )
+    elif result.binning:
+        yield f"The Gamma method {cite('gamma')} finds no significant autocorrelation."
+
+
+def _model(result: Outcome, cite: _Citations) -> Iterator[str]:
+    fitted = [record for record in result.correlators.values() if record.window]
+    features = {
+        "oscillating states": any(record.oscillating for record in fitted),
+        "amplitudes factorised into overlaps": any(record.operators for record in fitted),
+    }
+    extras = " and ".join(feature for feature, present in features.items() if present)
+    kinds = {record.kind for record in fitted}
+    forms = ["sums of exponentials" + f" (with {extras})" * bool(extras)] * (kinds != {"custom"})
+    forms += ["functions of our own"] * ("custom" in kinds)
+    subject = "two- and three-point functions" if "three-point" in kinds else "data"
+    joint = ", jointly where they share parameters" * any(
+        len(f.correlators) > 1 for f in result.fits
+    )
+    yield f"The {subject} are fitted to {' and '.join(forms)}{joint}."
+    if len(result.fits) == 1:
+        fit = result.fits[0]
+        states = f", with {phrases.states_text(fit)} state" * bool(fit.states)
+        states += "s" * (sum(fit.states.values()) > 1)
+        yield f"The window is t = {phrases.windows_text(fit)}{states}."
+    solver = result.settings.get("solver", {})
+    rule = "Levenberg-Marquardt" if solver.get("method", "lm") == "lm" else "Newton's method"
+    if solver.get("project", True):
+        yield (
+            "Any linear parameters are eliminated by variable projection "
+            f"{cite('varpro', 'fits')}, and the others are found by {rule}."
+        )
+    else:
+        yield f"All parameters are found by {rule}."
+    if _has_priors(result):
+        yield f"Priors {cite('priors')} constrain the parameters as tabulated."
+
+
+def _weights(result: Outcome, cite: _Citations) -> Iterator[str]:
+    used = [fit for fit in result.fits if fit.weight > 0]
+    if phrases.weights_of(result) == "diagonal":
+        yield (
+            "The fits are uncorrelated: only the diagonal of the covariance weights them. The "
+            f"p-value takes the correlations into account {cite('diagonal')}."
+        )
+        return
+    yield "The fits are weighted with the full covariance matrix."
+    cut = [fit for fit in used if fit.cut_modes]
+    if cut:
+        where = (
+            f"In {len(cut)} of {len(used)} fits, eigenvalues"
+            if len(cut) < len(used)
+            else "Eigenvalues"
+        )
+        yield (
+            f"{where} of the correlation matrix are raised to at least "
+            f"{_span((fit.svdcut for fit in cut), '.2g')} of the largest, and the variance that "
+            "this adds is included in the errors."
+        )
+    if not phrases.calibrated(result):
+        yield "Neither errors nor p-values are corrected for the finite number of bins."
+        return
+    tests = [f"Hotelling's distribution {cite('hotelling')}"] if len(cut) < len(used) else []
+    tests += ["cross-validation over bins" + " where there is a cut" * bool(tests)] * bool(cut)
+    factors = _span((fit.inflation for fit in result.best_fits()), ".2f")
+    best = " in the best fit" * (len(result.fits) > len(result.scans()))
+    yield (
+        f"Because the covariance is estimated from {result.provenance.bins} bins, the data's share "
+        f"of the errors is enlarged, by a factor of {factors}{best}, and p-values come from "
+        f"{', or from '.join(tests)}."
+    )
+
+
+def _errors(result: Outcome, cite: _Citations) -> Iterator[str]:
+    source = result.provenance
+    priors = ", with the priors' centres redrawn on each" * _has_priors(result)
+    yield f"Errors come from {source.resamples} {source.method} resamples{priors}."
+    if any(_heavy_tailed(result, name) for name in result):
+        yield (
+            "Where a few resamples dominate the standard deviation, half the central 68% interval "
+            "is quoted instead."
+        )
+    if failed := sum(fit.failed for fit in result.fits if fit.weight > 0):
+        total = sum(fit.resamples for fit in result.fits if fit.weight > 0)
+        outcome = "are left out" if source.method == "bootstrap" else "leave no error to quote"
+        yield f"Of {total} fits to resamples, {failed} did not converge; these {outcome}."
+
+
+def _average(result: Outcome, cite: _Citations) -> Iterator[str]:
+    scanned = [fit for scan in result.scans() if len(scan) > 1 for fit in scan]
+    if not scanned:
+        return
+    used = [fit for fit in scanned if fit.excluded is None]
+    varied = {
+        "windows": any(fit.windows != scan[0].windows for scan in result.scans() for fit in scan),
+        "numbers of states": any(
+            fit.states != scan[0].states for scan in result.scans() for fit in scan
+        ),
+    }
+    yield (
+        f"We scan {len(scanned)} fits with different "
+        f"{' and '.join(what for what, varies in varied.items() if varies)}, and average "
+        f"{len(used) if len(used) < len(scanned) else 'all'} of them with weights from an "
+        f"information criterion {cite('average', 'criteria')}, in which chi2 is replaced by the "
+        "value that has the same p for a known covariance. Their weighted spread is the model "
+        "error, which is added in quadrature."
+    )
+    if any(not fit.resamples for fit in used):
+        yield "The errors of fits of negligible weight are propagated linearly."
+
+
+def _has_priors(result: Outcome) -> bool:
+    return any(detail.prior not in (None, "flat") for detail in result.details.values())
+
+
+def _heavy_tailed(result: Outcome, name: str) -> bool:
+    parts = result[name].deviations.items()
+    return any(
+        measure_spread(part, source.method).heavy for source, part in parts if not source.average
+    )
+
+
+def _span(numbers: Iterable[float], form: str = "g") -> str:
+    """As "1.12", or "1.05 to 1.31"."""
+    known = sorted(filter(math.isfinite, numbers)) or [math.nan]
+    return " to ".join(dict.fromkeys(format(end, form) for end in (known[0], known[-1])))

@@ -1,0 +1,167 @@
+"""Which figures a report holds, in which order, and what their captions say."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from qcdfit.analysis.result import Outcome
+from qcdfit.report import figures, phrases
+from qcdfit.report.escaping import file_stems
+from qcdfit.report.figures import correlators, levels, masses, scans
+
+
+@dataclass(frozen=True)
+class Kind:
+    function: Callable[..., Axes]
+    title: str
+    names: Callable[[Outcome], Sequence[str]]
+    most: int
+    """How many are drawn unless all are asked for, so that a large analysis stays quick."""
+    has_units: bool
+    caption: str
+
+
+@dataclass(frozen=True)
+class Planned:
+    kind: Kind
+    name: str
+    stem: str
+    wanted: bool
+
+    def draw(self, result: Outcome, preset: str, spacing: float | None) -> Axes:
+        function = partial(self.kind.function, result, self.name, preset=preset)
+        return function(spacing=spacing) if self.kind.has_units else function()
+
+
+def _groups(result: Outcome) -> list[str]:
+    """The first correlator of each group that could be fitted."""
+    return [fit.correlators[0] for fit in result.best_fits() if set(fit.values) & set(result)]
+
+
+def _mass_names(result: Outcome) -> list[str]:
+    """Off-diagonal entries go last, and a GEVP's matrix is left to its own figure."""
+    records = result.correlators
+    names = [
+        name
+        for name in masses.two_point_names(result)
+        if records[name].window or records[name].matrix not in masses.matrix_names(result)
+    ]
+    names = names or masses.two_point_names(result)
+    return sorted(names, key=lambda name: len(set(records[name].operators or ())) > 1)
+
+
+KINDS = (
+    Kind(
+        figures.effective_mass,
+        "Effective mass",
+        _mass_names,
+        16,
+        True,
+        "The fit's window is shaded, and filled points use fitted times alone. The coloured band "
+        "is the best fit, put through the same formula as the data. The grey band is E0.",
+    ),
+    Kind(
+        figures.gevp_masses,
+        "GEVP masses",
+        masses.matrix_names,
+        8,
+        True,
+        "The effective mass of each principal correlator, until its error reaches a quarter of it, "
+        "with any fit as a band.",
+    ),
+    Kind(
+        figures.three_point_ratio,
+        "Three-point ratio",
+        correlators.current_names,
+        8,
+        False,
+        "The ratio of three- to two-point functions at each separation, with the fit. Far from the "
+        "source and the sink it tends to the matrix element, the grey band.",
+    ),
+    Kind(
+        figures.stability,
+        "Stability",
+        scans.scanned_names,
+        8,
+        True,
+        "The fits of the scan and their average, above each fit's p and weight. Hollow points were "
+        "left out. Fits far from the average are outside the top panel.",
+    ),
+    Kind(
+        figures.correlator,
+        "Correlator",
+        correlators.correlator_names,
+        4,
+        False,
+        "The data, with any fit and (data - fit) / error. Neighbouring residuals are correlated.",
+    ),
+    Kind(
+        figures.spectrum,
+        "Spectrum",
+        levels.spectrum_names,
+        3,
+        True,
+        "Each level over the one-sigma range of its prior. A prior on a gap starts from the fitted "
+        "level below. A level as wide as its prior is not determined by the data.",
+    ),
+    Kind(
+        figures.parallel_coordinates,
+        "Parallel coordinates",
+        _groups,
+        2,
+        True,
+        "A line for each resample. Lines that cross between two axes show anticorrelation, and a "
+        "separate bundle shows a second minimum. A prior wider than its axis fills it.",
+    ),
+    Kind(
+        figures.histogram,
+        "Histogram",
+        phrases.headline_values,
+        3,
+        True,
+        "The resamples, with the Gaussian that the quoted error stands for.",
+    ),
+    Kind(
+        figures.correlation_matrix,
+        "Correlation matrix",
+        _groups,
+        2,
+        False,
+        "The correlation between the fitted points.",
+    ),
+    Kind(
+        figures.eigenvalues,
+        "Eigenvalues",
+        _groups,
+        2,
+        False,
+        "The eigenvalues of the correlation matrix. An SVD cut raises the hollow ones to its line.",
+    ),
+    Kind(
+        figures.binning,
+        "Binning",
+        lambda result: [each.value for each in result.binning],
+        2,
+        False,
+        "The error levels off once bins outlast the autocorrelation. The band is the level that "
+        "the Gamma method predicts.",
+    ),
+)
+
+
+def plan(result: Outcome, *, everything: bool = False) -> list[Planned]:
+    """Every figure that could be drawn. File names do not depend on which are wanted."""
+    entries = [
+        (kind, name, everything or place < kind.most)
+        for kind in KINDS
+        for place, name in enumerate(kind.names(result))
+    ]
+    stems = file_stems(
+        f"{name}-{kind.function.__name__.replace('_', '-')}" for kind, name, _ in entries
+    )
+    return [
+        Planned(kind, name, stem, wanted)
+        for (kind, name, wanted), stem in zip(entries, stems, strict=True)
+    ]

@@ -1,0 +1,140 @@
+"""Tables of values as LaTeX or CSV, for one result or for several by their labels."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from qcdfit.analysis.result import Outcome
+from qcdfit.errors import InputError, suggest
+from qcdfit.models.priors import parse_prior
+from qcdfit.report import phrases
+from qcdfit.report.escaping import csv_text, latex_text
+from qcdfit.stats.estimate import Estimate
+from qcdfit.stats.notation import notation, split_notation
+
+__all__ = ["csv", "latex"]
+
+Results = Outcome | Mapping[str, Outcome]
+
+_MOST_COLUMNS = 5
+_UNUSABLE = r"\textbf{not usable}"
+
+
+def latex(results: Results, names: Sequence[str] | None = None) -> str:
+    """A tabular for the booktabs package, to put in a table of your own.
+
+    One result gives a row for each value, by default all. A mapping gives a row for each result
+    and a column for each value, by default the ground states and the derived values. An average
+    shows its statistical error and then its model error.
+    """
+    chosen = _chosen(results, names)
+    if isinstance(results, Outcome):
+        headings, rows = _one_result(results, chosen)
+    else:
+        headings, rows = _many_results(results, chosen)
+    lines = [
+        f"\\begin{{tabular}}{{{'l' * len(headings)}}}",
+        r"\toprule",
+        _row(headings),
+        r"\midrule",
+        *map(_row, rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def csv(results: Results, names: Sequence[str] | None = None) -> str:
+    """A row for each value, by default all, with numbers in full and as value(error).
+
+    For a mapping, the first column holds each result's label.
+    """
+    chosen = None if names is None else _chosen(results, names)
+    errors = ["mean", "sdev", "sdev_statistical", "sdev_model", "sdev_curvature"]
+    details = ["prior", "prior_on_gap", "pull", "prior_shift"]
+    rows: list[list[object]] = [["analysis", "name", "value", *errors, *details, "usable"]]
+    for label, result in ({"": results} if isinstance(results, Outcome) else results).items():
+        for name in phrases.ordered_values(result) if chosen is None else chosen:
+            if name in result:
+                numbers = [float(getattr(result[name], key)) for key in errors]
+                facts = [getattr(result.details[name], key) for key in details]
+                rows.append([label, name, str(result[name]), *numbers, *facts, result.usable])
+    return csv_text(row[isinstance(results, Outcome) :] for row in rows)
+
+
+def _chosen(results: Results, names: Sequence[str] | None) -> list[str]:
+    if names is None:
+        if isinstance(results, Outcome):
+            return phrases.ordered_values(results)
+        return phrases.shared_values(results)
+    each = [results] if isinstance(results, Outcome) else results.values()
+    known = dict.fromkeys(name for result in each for name in result)
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no value {name!r} to tabulate. {suggest(name, known)}")
+    return names
+
+
+def _one_result(result: Outcome, names: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+    rows = [[_name(result, name), _value(result[name]), _prior(result, name)] for name in names]
+    if not result.usable:
+        rows.insert(0, [f"\\multicolumn{{3}}{{l}}{{{_UNUSABLE}: do not quote these values}}"])
+    return ["", "value", "prior"], rows
+
+
+def _many_results(
+    results: Mapping[str, Outcome], names: Sequence[str]
+) -> tuple[list[str], list[list[str]]]:
+    def cell(result: Outcome, name: str) -> str:
+        return "--" if name not in result else _value(result[name]) if result.usable else _UNUSABLE
+
+    def fit(result: Outcome) -> list[str]:
+        p = phrases.p_text(phrases.lowest_p(result))
+        return [str(result.provenance.bins), "--" if p == "-" else _number(p)]
+
+    if len(names) <= _MOST_COLUMNS:
+        holders = [next(each for each in results.values() if name in each) for name in names]
+        return ["", *map(_name, holders, names), "bins", "$p$"], [
+            [latex_text(label), *(cell(result, name) for name in names), *fit(result)]
+            for label, result in results.items()
+        ]
+    # Too wide for a page, and probably sparse: a row for each value of each result.
+    return ["", "", "value", "bins", "$p$"], [
+        [latex_text(label), _name(result, name), cell(result, name), *fit(result)]
+        for label, result in results.items()
+        for name in names
+        if name in result
+    ]
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _name(result: Outcome, name: str) -> str:
+    owner, mathematics, operator = phrases.symbol_parts(result, name)
+    if not mathematics:
+        return latex_text(name)
+    lattice = "a" * (result.details[name].role == "energy")
+    return f"{latex_text(owner)} ${lattice}{mathematics}$" + f"({latex_text(operator)})" * bool(
+        operator
+    )
+
+
+def _value(value: Estimate) -> str:
+    errors = (value.sdev_statistical, value.sdev_model) if value.sdev_model else (value.sdev,)
+    digits, power = split_notation(value.mean, *errors)
+    return _number(f"{digits}e{power}" if power else digits)
+
+
+def _prior(result: Outcome, name: str) -> str:
+    detail = result.details[name]
+    if detail.prior is None:
+        return ""
+    prior = parse_prior(detail.prior)
+    text = "flat" if prior.kind == "flat" else _number(notation(prior.mean, prior.sdev))
+    return "gap " * detail.prior_on_gap + "log " * (prior.kind == "log") + text
+
+
+def _number(text: str) -> str:
+    return "$" + re.sub(r"e([+-]?\d+)$", lambda m: f"\\times 10^{{{int(m[1])}}}", text) + "$"
