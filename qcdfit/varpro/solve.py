@@ -8,12 +8,13 @@ import numpy as np
 
 from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.varpro.levenberg import LevenbergMarquardt
+from qcdfit.varpro.newton import Newton
 from qcdfit.varpro.problem import Problem
 from qcdfit.varpro.projection import project
 from qcdfit.varpro.rule import Status, StepRule, Stopping
 
 Method = Literal["lm", "newton"]
-RULES: dict[str, type[StepRule]] = {"lm": LevenbergMarquardt}
+RULES: dict[str, type[StepRule]] = {"lm": LevenbergMarquardt, "newton": Newton}
 
 # The state of this many numbers is held at once. It is large, so that slow members share their steps.
 _POOL_NUMBERS = 2_000_000
