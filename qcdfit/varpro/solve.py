@@ -145,5 +145,7 @@ def retry(
     if len(failed):
         others = np.broadcast_to(starts[:, None], (len(starts), len(failed), starts.shape[1]))
         both = np.concatenate([solution.b[:, failed, None], others], axis=2)
-        solution.put(failed, solve_best(problem.take(failed), both, method=method, stopping=stopping))
+        solution.put(
+            failed, solve_best(problem.take(failed), both, method=method, stopping=stopping)
+        )
     return len(failed)
