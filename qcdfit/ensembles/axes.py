@@ -27,6 +27,8 @@ def resolve_axes(entry: Entry, selection: Selection, origin: str, *, one_of_many
         roles = tuple(selection.axes)
         if len(roles) == len(entry.shape) + 1 and one_of_many and "config" in roles:
             roles = tuple(role for role in roles if role != "config")  # the files are that axis
+        elif roles in (("t",), ("config", "t")) and _is_one_row(entry, one_of_many):
+            roles = (0, "t")
         elif roles == ("config",) and entry.shape[1:] == (1,):
             roles = ("config", "t")
         _check(entry, roles, origin, one_of_many)
@@ -39,7 +41,10 @@ def likely_axes(entry: Entry, *, one_of_many: bool) -> Roles:
     if entry.axes is not None:
         repeat = "mean" if one_of_many else "config"
         fixed = [repeat if role == "repeat" else role for role in entry.axes]
-        return (*fixed, *[0] * (len(shape) - len(fixed)))
+        rest: list[str | int] = [0] * (len(shape) - len(fixed))
+        if rest and "t" not in fixed:
+            rest[int(np.argmax(shape[len(fixed) :]))] = "t"
+        return (*fixed, *rest)
     if len(shape) < 2:
         return ("t" if one_of_many or is_complex(entry.dtype) else "config",)[: len(shape)]
     by_length = sorted(range(len(shape)), key=lambda axis: -shape[axis])
@@ -56,11 +61,12 @@ def likely_axes(entry: Entry, *, one_of_many: bool) -> Roles:
 
 def spreads(values: Numbers) -> tuple[float, float]:
     """How much ln|value| changes from row to row, and from column to column, of a 2-D array."""
-    logs = _logs(values)
+    logs = log_sizes(values)
     return float(logs.mean(axis=1).std()), float(logs.mean(axis=0).std())
 
 
-def _logs(values: Numbers) -> Floats:
+def log_sizes(values: Numbers) -> Floats:
+    """ln|value|, with the mean of the others in place of a zero or NaN."""
     size = np.abs(values)
     usable = np.isfinite(size) & (size > 0)
     logs: Floats = np.log(size, where=usable, out=np.zeros(size.shape))
@@ -80,6 +86,12 @@ def _trend(entry: Entry, axis: int) -> float:
     return spreads(widened(entry.read(index)))[axis > others[0]]
 
 
+def _is_one_row(entry: Entry, one_of_many: bool) -> bool:
+    """Whether this is a single configuration, which only its file's name can number."""
+    free = entry.axes in (None, ("repeat", "t"))
+    return one_of_many and free and len(entry.shape) == 2 and entry.shape[0] == 1
+
+
 def _default(entry: Entry, origin: str, one_of_many: bool, *, average: bool) -> Roles:
     shape = entry.shape
     if entry.axes == ("repeat", "t") and one_of_many and shape[0] > 1 and not average:
@@ -88,10 +100,12 @@ def _default(entry: Entry, origin: str, one_of_many: bool, *, average: bool) -> 
             'are sources on one configuration, axes = [-1, "t"] to take the last, or '
             'axes = ["config", "t"] if each is a configuration.'
         )
+    if _is_one_row(entry, one_of_many):
+        return (0, "t")
     if entry.axes is None and len(shape) == 2:
         return ("config", "t")
     # Axes of length one leave nothing to choose.
-    if entry.axes is not None and all(size == 1 for size in shape[len(entry.axes) :]):
+    if "t" in (entry.axes or ()) and all(size == 1 for size in shape[2:]):
         return likely_axes(entry, one_of_many=one_of_many)
     if len(shape) < 2:
         return likely_axes(entry, one_of_many=one_of_many)

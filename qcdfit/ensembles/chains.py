@@ -37,7 +37,8 @@ def join(request: Request, settings: EnsembleSettings, remarks: Remarks) -> Chai
     pieces, first = request.pieces, request.pieces[0]
     origin = first.origin
     if len(pieces) > 1:
-        origin = f"{first.file.path} and {len(pieces) - 1} more, key {first.key!r}"
+        key = "" if first.anonymous else f", key {first.key!r}"
+        origin = f"{first.file.path} and {len(pieces) - 1} more{key}"
     numbers, streams = _labels(pieces, remarks)
     files = np.repeat(np.arange(len(pieces)), [len(piece.slab.values) for piece in pieces])
     rows = np.flatnonzero(choose(numbers, streams, settings, origin))

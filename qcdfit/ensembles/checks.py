@@ -10,12 +10,15 @@ from qcdfit.ensembles.ensemble import Ensemble, Series
 from qcdfit.ensembles.keys import some
 from qcdfit.errors import InputError
 
-# An outlier's distance from the median, in widths, at most times or at a single one. Real
-# baryons have heavy tails, so these lie far beyond what a normal distribution would suggest.
+# An outlier's distance from the median, in widths: at most times, at one time whose neighbours
+# are ordinary, or anywhere. The tails of healthy baryons reach 100 widths, over several times.
 _OUTLIER_THROUGHOUT = 12.0
-_OUTLIER_AT_ONE_TIME = 40.0
-# Configurations scatter by more than this fraction of the mean; jackknife samples, N times less.
-_RESAMPLED_SCATTER = 5e-4
+_OUTLIER_AT_ONE_TIME = 30.0
+_OUTLIER_ANYWHERE = 300.0
+# Configurations scatter by more than these fractions of the mean, at a typical time of a window
+# and at the quietest times of all. Jackknife samples scatter N - 1 times less.
+_SCATTER_IN_WINDOW = 5e-4
+_SCATTER_AT_LEAST = 2e-4
 
 
 def require_finite(ensemble: Ensemble, name: str, times: Ints) -> None:
@@ -57,7 +60,7 @@ def data_warnings(ensemble: Ensemble, windows: Mapping[str, Ints]) -> list[str]:
             found = (
                 _identical(ensemble, values),
                 _outlier(ensemble, times, values),
-                _resampled(values),
+                _resampled(values, ensemble.series[name].values),
             )
         warnings += [f"{name}: {text}" for text in found if text]
     return warnings
@@ -125,7 +128,9 @@ def _outlier(ensemble: Ensemble, times: Ints, values: Floats) -> str | None:
         return None
     worst = pulls[suspects].max(axis=1)
     throughout = np.median(pulls[suspects], axis=1) > _OUTLIER_THROUGHOUT
-    rows = suspects[throughout | (worst > _OUTLIER_AT_ONE_TIME)]
+    runner_up = np.sort(pulls[suspects], axis=1)[:, -min(2, len(times))]
+    spike = (worst > _OUTLIER_AT_ONE_TIME) & (worst > 8 * runner_up)
+    rows = suspects[throughout | spike | (worst > _OUTLIER_ANYWHERE)]
     if not len(rows):
         return None
     row = rows[pulls[rows].max(axis=1).argmax()]
@@ -136,12 +141,19 @@ def _outlier(ensemble: Ensemble, times: Ints, values: Floats) -> str | None:
     )
 
 
-def _resampled(values: Floats) -> str | None:
-    if len(values) < 8 or values.shape[1] < 2:
+def _resampled(window: Floats, everywhere: Floats) -> str | None:
+    if len(window) < 8 or window.shape[1] < 2:
         return None
-    scatter = np.sort((values / values.mean(axis=0)).std(axis=0))[values.shape[1] // 2]
-    if not scatter < _RESAMPLED_SCATTER:
-        return None
+    # A few dozen rows tell the order of magnitude.
+    inside, overall = (
+        np.sort((values[:32] / values[0]).std(axis=0)) for values in (window, everywhere)
+    )
+    overall = overall[overall > 1e-12]  # not the times that were normalised or padded
+    scatter = inside[len(inside) // 2]
+    if not 0 < scatter < _SCATTER_IN_WINDOW:
+        if len(overall) < 3 or not overall[2] < _SCATTER_AT_LEAST:
+            return None
+        scatter = overall[2]
     return (
         f"the rows differ by only {scatter:.1g} of their mean, as if they were already resampled. "
         'If they are jackknife samples, set stored = "jackknife" in [ensemble] (--stored '

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcdfit.arrays import Bools, Ints
-from qcdfit.ensembles.files import listed
+from qcdfit.ensembles.files import DataFile, listed
 from qcdfit.ensembles.keys import some
 from qcdfit.ensembles.settings import EnsembleSettings
 from qcdfit.errors import InputError
@@ -38,6 +38,17 @@ def is_wanted(number: int, settings: EnsembleSettings) -> bool:
         and (settings.stop is None or number <= settings.stop)
         and number not in listed(settings.exclude)
     )
+
+
+def representatives(files: list[DataFile], settings: EnsembleSettings) -> list[DataFile]:
+    """One file of each kind in the first stream, a wanted one where there is such."""
+    kinds: dict[tuple[str, str], DataFile] = {}
+    for file in sorted(
+        files, key=lambda f: not (f.number is None or is_wanted(f.number, settings))
+    ):
+        if file.stream == 0:
+            kinds.setdefault((file.family, file.label if file.number is not None else ""), file)
+    return list(kinds.values())
 
 
 def choose(numbers: Ints, streams: Ints, settings: EnsembleSettings, origin: str) -> Bools:

@@ -145,11 +145,17 @@ def _numbered(paths: dict[Path, int | None], stream: int) -> list[DataFile]:
         for path, guess in zip(members, _numbers_in_names(members), strict=True):
             number = guess if paths[path] is None else paths[path]
             many = len(members) > 1 or paths[path] is not None
-            label = re.sub(
-                rf"[._-]?(?<![0-9])0*{number}(?![0-9])(?!.*\b{number}\b)", "", stem(path)
-            )
+            label = _without(stem(path), number if many else None)
             files[path] = DataFile(path, stream, family, many, number, label or "data")
     return [files[path] for path in paths]
+
+
+def _without(name: str, number: int | None) -> str:
+    """The name less its last run of digits that spells `number`."""
+    for run in reversed(list(_DIGITS.finditer(name))):
+        if int(run[0]) == number:
+            return (name[: run.start()].rstrip("._-") + name[run.end() :]).strip("._-")
+    return name
 
 
 def _numbers_in_names(members: list[Path]) -> Sequence[int | None]:

@@ -13,7 +13,7 @@ from qcdfit.ensembles import limits
 from qcdfit.ensembles.archive import Archive, Entry
 from qcdfit.ensembles.axes import resolve_axes, spreads
 from qcdfit.ensembles.configurations import Remarks, is_wanted
-from qcdfit.ensembles.files import DataFile, listed
+from qcdfit.ensembles.files import DataFile, listed, stem
 from qcdfit.ensembles.keys import explain_absence, match, some
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
 from qcdfit.ensembles.slicing import Slab, move, read_slab, times_real, undo_jackknife
@@ -108,6 +108,9 @@ def _origin(file: DataFile, key: str, anonymous: bool) -> str:
 
 def _take(request: Request, archive: Archive, file: DataFile, settings: EnsembleSettings) -> None:
     entries = match(archive, request.pattern, request.selection.where)
+    if not entries and file.one_of_many and request.pattern == file.label:
+        # A file that has no names inside answers to its own, with or without the number.
+        entries = [e for e in match(archive, stem(file.path), None) if e.anonymous]
     if entries:
         request.pieces.append(_piece(request, entries, archive, file, settings))
     elif request.by_default and all(p.file.stream != file.stream for p in request.pieces[-1:]):
@@ -162,8 +165,9 @@ def _piece(
     if numbers is None and settings.numbers is not None and not single:
         numbers = _stored_numbers(archive, settings.numbers, len(total.values), file)
     key = first.key if len(entries) == 1 else request.pattern
+    repeats = first.shape[0] if first.axes == ("repeat", "t") and roles[0] == "mean" else 1
     return Piece(
-        *(file, key, total, len(entries), numbers, first.streams, first.period),
+        *(file, key, total, len(entries) * repeats, numbers, first.streams, first.period),
         *(single, first.anonymous, remarks),
     )
 
@@ -248,7 +252,10 @@ def _settle(request: Request, files: list[DataFile], opener: Opener, remarks: Re
             if isinstance(error, InputError):
                 raise error
         keys = sorted({piece.key for piece in spare})
-        numbered = all(p.anonymous and p.numbers is not None for p in spare)
+        numbered = all(p.anonymous and (p.single or p.numbers is not None) for p in spare)
+        if numbered and spare and spare[0].single:
+            keys = sorted({piece.file.label for piece in spare})
+            numbered = len({piece.file.family for piece in spare}) == 1
         renamed = bool(request.pieces) and not all(piece.anonymous for piece in spare)
         if not spare or (renamed and keys != [request.pieces[0].key]):
             raise _absent(request, ours, opener)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from qcdfit.ensembles.archive import Archive, Entry
-from qcdfit.ensembles.files import natural
+from qcdfit.ensembles.archive import Archive, Entry, is_complex
+from qcdfit.ensembles.files import DataFile, natural
 from qcdfit.errors import suggest
 
 
@@ -40,6 +40,23 @@ def explain_absence(archive: Archive, pattern: str, where: Mapping[str, object] 
         if not any(_equal(value, wanted) for value in values):
             return f"no key {pattern!r} has {name} = {wanted!r}. {suggest(str(wanted), values)}"
     return f"no key {pattern!r} has all of {dict(where)} at once. `qcdfit inspect` lists them."
+
+
+def could_be_correlator(entry: Entry, file: DataFile) -> bool:
+    """Not so for integers, or for a list with one number for each configuration."""
+    long_axes = sum(size > 1 for size in entry.shape)
+    if entry.dtype.kind in "iu" or 0 in entry.shape:
+        return False
+    if long_axes != 1:
+        return long_axes > 1
+    if entry.axes is not None:
+        return entry.shape[0] == 1
+    return file.one_of_many or is_complex(entry.dtype)
+
+
+def shared_key(entry: Entry, file: DataFile) -> str:
+    """The key that finds this entry in every file of its kind."""
+    return file.label if entry.anonymous and file.one_of_many else entry.key
 
 
 def some(items: Sequence[object], count: int = 5) -> str:

@@ -11,12 +11,13 @@ import numpy as np
 from qcdfit.arrays import Ints
 from qcdfit.ensembles.chains import Chains, join, require_same_configurations, span
 from qcdfit.ensembles.checks import imaginary_part_warning
-from qcdfit.ensembles.configurations import Remarks, report_choice
+from qcdfit.ensembles.configurations import Remarks, report_choice, representatives
 from qcdfit.ensembles.ensemble import Ensemble, Series
-from qcdfit.ensembles.files import DataFile, absolute, find_files, identify, natural, stem
+from qcdfit.ensembles.files import DataFile, absolute, find_files, identify, stem
 from qcdfit.ensembles.formats import open_archive
 from qcdfit.ensembles.formats.memory import from_memory
 from qcdfit.ensembles.gather import Opener, gather
+from qcdfit.ensembles.keys import could_be_correlator, match, shared_key
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
 from qcdfit.ensembles.slicing import times_real
 from qcdfit.errors import InputError
@@ -78,27 +79,12 @@ def read_ensemble(
 def list_keys(settings: EnsembleSettings, *, base: Path) -> list[str]:
     """The keys that could be correlators. Of a file for each configuration, one is looked at."""
     keys: dict[str, None] = {}
-    for file in representatives(find_files(settings, base)):
+    for file in representatives(find_files(settings, base), settings):
         with open_archive(file, settings) as archive:
-            for key in sorted(archive.names(), key=natural):
-                entry = archive.get(key)
-                if entry is None or key == settings.numbers or entry.dtype.kind in "iu":
-                    continue
-                per_file = file.one_of_many or entry.dtype.kind != "f" or entry.axes == ("t",)
-                if sum(size > 1 for size in entry.shape) > 1 or (per_file and entry.shape):
-                    keys[key] = None
-                elif entry.times is not None and len(entry.times) > 1:
-                    keys[key] = None
+            for entry in match(archive, "*", None):
+                if could_be_correlator(entry, file):
+                    keys[shared_key(entry, file)] = None
     return list(keys)
-
-
-def representatives(files: list[DataFile]) -> list[DataFile]:
-    """One file of each kind in the first stream: kinds differ by more than a number."""
-    kinds: dict[object, DataFile] = {}
-    for file in files:
-        if file.stream == 0:
-            kinds.setdefault((file.family, file.label) if len(files) > 8 else file.path, file)
-    return list(kinds.values())[:200]
 
 
 def _series(parts: list[Chains], selection: Selection, remarks: Remarks) -> Series:

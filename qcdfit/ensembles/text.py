@@ -81,7 +81,7 @@ def _content(path: Path) -> bytes:
     with _readable(path):
         limits.require_within(path.stat().st_size, limits.TEXT_BYTES, "bytes", str(path), remedy)
         with path.open("rb") as file:
-            content = file.read(limits.TEXT_BYTES if not path.is_file() else -1)
+            content = file.read(-1 if path.is_file() else limits.TEXT_BYTES)
         if not content.startswith(_GZIP):
             return content
         # The size in a gzip trailer wraps at 4 GB, so count it, keeping nothing.

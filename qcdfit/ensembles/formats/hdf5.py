@@ -37,6 +37,14 @@ def open_hdf5(path: Path) -> Iterator["Hdf5Archive"]:
         yield archive
 
 
+def is_converted(path: Path) -> bool:
+    try:
+        with open_hdf5(path) as archive:
+            return isinstance(archive, ConvertedArchive)
+    except InputError:
+        return False
+
+
 @contextmanager
 def _intact(path: Path) -> Iterator[None]:
     try:
@@ -139,7 +147,6 @@ class ConvertedArchive(Hdf5Archive):
                 f"{path}: its layout has version {_text(file.attrs[LAYOUT])}, and this qcdfit "
                 f"reads version {VERSION}. Upgrade qcdfit."
             )
-        self.name = _text(file.attrs["name"]) if "name" in file.attrs else None
         self._period = int(file.attrs["period"]) if "period" in file.attrs else None
         self._numbers = self._integers("configurations", limits.CONFIGURATIONS)
         self._streams = self._integers("streams", limits.CONFIGURATIONS)
@@ -159,13 +166,16 @@ class ConvertedArchive(Hdf5Archive):
                 f"{self._path}: {key} has shape {entry.shape}, for {len(self._numbers)} "
                 f"configurations and {len(times)} times. Convert the data again."
             )
+        if np.any(np.diff(times) <= 0):
+            raise InputError(f"{self._path}: the times of {key} do not rise. Convert it again.")
         return replace(
             entry,
             key=key,
             axes=("config", "t"),
             numbers=self._numbers,
             streams=self._streams,
-            times=times,
+            # Times that merely count the slices leave first_t free to say otherwise.
+            times=None if np.array_equal(times, np.arange(len(times))) else times,
             period=self._period,
         )
 

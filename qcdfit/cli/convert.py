@@ -1,0 +1,71 @@
+"""`qcdfit convert`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qcdfit.cli.data_options import data_options, data_tables
+
+
+@click.command("convert")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option(
+    "--out",
+    "-o",
+    default="results",
+    show_default=True,
+    metavar="PATH",
+    help="The file to write. A folder, or a path with no suffix, gets <name>.h5 inside it.",
+)
+@click.option(
+    "--key",
+    "keys",
+    multiple=True,
+    metavar="[NAME=]KEY",
+    help="A key to take, with * for several. May be repeated. Default: every correlator.",
+)
+@click.option("--streams", is_flag=True, help="Each FILE, or quoted glob, is its own Markov chain.")
+@data_options
+def command(
+    files: tuple[str, ...], out: str, keys: tuple[str, ...], streams: bool, **options: Any
+) -> None:
+    """Gather data files into one HDF5 file.
+
+    The result holds each correlator as (configurations, times) with the configuration numbers,
+    so that thousands of small files are read only once.
+    """
+    import shlex
+
+    from qcdfit.ensembles.convert import plan, require_safe_target
+    from qcdfit.ensembles.keys import some
+    from qcdfit.ensembles.read import read_ensemble
+    from qcdfit.ensembles.settings import EnsembleSettings, Selection
+    from qcdfit.ensembles.write import write_hdf5
+    from qcdfit.settings import validate
+
+    table, choice = data_tables(options)
+    table["streams" if streams else "files"] = list(files)
+    settings = validate(EnsembleSettings, table, "command line")
+    selection = validate(Selection, choice, "command line")
+    target = Path(out).expanduser()
+    in_folder = target.is_dir() or not target.suffix or out.endswith("/")
+    if not in_folder:
+        require_safe_target(target, settings, base=Path())
+
+    selections, attributes, left_out = plan(settings, selection, keys, base=Path())
+    ensemble = read_ensemble(settings, selections, base=Path())
+    if in_folder:
+        target /= ensemble.name.replace("/", "_") + ".h5"
+        require_safe_target(target, settings, base=Path())
+    write_hdf5(target, ensemble, by_correlator=attributes)
+
+    for warning in ensemble.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    for note in ensemble.notes[:10]:
+        click.echo(note)
+    if left_out:
+        click.echo(f"Left out, as they do not look like correlators: {some(left_out)}.")
+    names = list(ensemble.series)
+    click.echo(f"Wrote {target}: {some(names, 3)}, on {len(ensemble.numbers)} configurations.")
+    click.echo(f"Next: {shlex.join(['qcdfit', 'inspect', str(target)])}")

@@ -1,0 +1,170 @@
+"""Lines of text to cells, and cells to numbers, however they were separated and spelled."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qcdfit.arrays import Floats
+from qcdfit.errors import InputError
+
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]{3}))?")
+_COMMENT = re.compile(r"#(?!N/A|NUM|DIV|VAL|REF|IND|INF|QNAN)|^\s*(?:%|!|//)")
+_SAMPLE = 20
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The lines that are neither blank nor comments. Each is split only when it is needed."""
+
+    origin: str
+    rows: list[Row]
+    split: Callable[[str], list[str]]
+    comment: str
+    """The last comment before the first row, which may name the columns."""
+
+    def sample(self) -> list[Row]:
+        return _sample(self.rows)
+
+    def numbers(self, row: Row, cells: Sequence[str]) -> list[float]:
+        """The cells' values, or an error that names the first cell that has none."""
+        if "_" not in row.text:  # which Python's float would take for a digit separator
+            try:
+                return list(map(float, cells))
+            except ValueError:
+                pass
+        values = [number(cell) for cell in cells]
+        if None in values:
+            raise InputError(
+                f"{self.origin}, line {row.line}: {cells[values.index(None)][:40]!r} is not a "
+                "number. Correct it, or start the line with # to leave it out."
+            )
+        return [value for value in values if value is not None]
+
+
+def number(cell: str) -> float | None:
+    """The value of a cell, with a decimal comma or a Fortran exponent too. Missing is NaN."""
+    cell = cell.strip().lower().replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    if cell in _MISSING:
+        return math.nan
+    if cell.lstrip("+-") in ("nan", "inf", "infinity") and cell[1] not in "+-":
+        return float(cell)
+    parts = _NUMBER.fullmatch(cell)
+    return None if parts is None else float(f"{parts[1]}e{parts[2] or parts[3] or 0}")
+
+
+def is_whole(values: Floats) -> bool:
+    """Whether these could be times or configuration numbers."""
+    return bool(np.all((np.abs(values) < 1e15) & (values == np.floor(values))))
+
+
+def split_rows(text: str, origin: str, *, commas_separate: bool) -> Rows:
+    """`commas_separate` settles a file whose commas could also be decimal."""
+    rows: list[Row] = []
+    comment = ""
+    for line, content in enumerate(text.split("\n"), 1):
+        if mark := _COMMENT.search(content):
+            comment = comment if rows else content[mark.end() :]
+            content = content[: mark.start()]
+        if content.strip().strip(',;"\t -='):
+            rows.append(Row(line, content.strip()))
+    if not rows:
+        raise InputError(f"{origin}: the file holds only comments. Check that it is the right one.")
+    split = _splitter(_sample(rows), origin, commas_separate)
+    if split is not _commas:
+        _require_one_decimal_mark(rows, split, origin)
+    return Rows(origin, rows, split, comment)
+
+
+def _sample(rows: list[Row]) -> list[Row]:
+    """Rows that stand for the data: titles and headers are in the first half."""
+    later = rows[len(rows) // 2 :]
+    return later[:: max(len(later) // _SAMPLE, 1)]
+
+
+def _splitter(sample: list[Row], origin: str, commas_separate: bool) -> Callable[[str], list[str]]:
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(row.text)) for row in sample) > len(sample)
+
+    if mostly(lambda text: ";" in text):
+        return _semicolons
+    if not mostly(lambda text: "," in text) or mostly(_has_decimal_commas):
+        return _spaces
+    if mostly(lambda text: '"' in text):
+        return _quoted_commas
+    if not commas_separate and all(re.fullmatch(r"[-+0-9,eEdD]+", row.text) for row in sample):
+        raise InputError(
+            f"{origin}, line {sample[0].line}: in {sample[0].text[:40]!r} a comma could separate "
+            "columns or be a decimal mark. If it separates, set columns in [ensemble]; if not, "
+            "save the file with decimal points."
+        )
+    return _commas
+
+
+def _has_decimal_commas(text: str) -> bool:
+    first, *cells = _spaces(text)
+    return (
+        bool(cells)
+        and all(number(c) is not None and "." not in c for c in cells)
+        and not ("[" in text or any(cell.endswith(",") for cell in (first, *cells)))
+    )
+
+
+def _spaces(text: str) -> list[str]:
+    if any(sign in text for sign in '"[]()'):
+        return [cell for word in text.split() if (cell := word.strip('"[]()'))] or [""]
+    return text.split()
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Spreadsheets pad short rows with empty cells, and some programs end a row with one."""
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _semicolons(text: str) -> list[str]:
+    return _trimmed([cell.strip().strip('"').strip() for cell in text.split(";")])
+
+
+def _commas(text: str) -> list[str]:
+    """Spaces separate too, as in `tag [1.0, 2.0]` and `t (re,im)`."""
+    return _trimmed([cell for part in text.split(",") for cell in _spaces(part) or [""]])
+
+
+def _quoted_commas(text: str) -> list[str]:
+    try:
+        return _trimmed([cell.strip() for cell in next(csv.reader([text], skipinitialspace=True))])
+    except csv.Error:
+        return [text]
+
+
+def _require_one_decimal_mark(
+    rows: list[Row], split: Callable[[str], list[str]], origin: str
+) -> None:
+    """With both marks in one file, one of them groups thousands or separates two values."""
+
+    def first_with(mark: str) -> str | None:
+        for row in rows:
+            if mark in row.text:
+                cells = split(row.text)
+                marked = [cell for cell in cells if mark in cell and number(cell) is not None]
+                if marked and all(number(cell) is not None for cell in cells[1:]):
+                    return f"{marked[0]!r} on line {row.line}"
+        return None
+
+    if (comma := first_with(",")) and (point := first_with(".")):
+        raise InputError(
+            f"{origin}: {comma} has a decimal comma, but {point} has a point. Save the file with "
+            "one decimal mark and no thousands separator."
+        )
