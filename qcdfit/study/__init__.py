@@ -1,1 +1,5 @@
-"""Simulated ensembles and repeated experiments."""
+"""Simulated ensembles, and Monte Carlo studies of how far a fit can be trusted."""
+
+from qcdfit.study.simulation import simulate
+
+__all__ = ["simulate"]

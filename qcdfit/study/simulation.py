@@ -1,0 +1,107 @@
+"""One simulated ensemble, with the values that it was made from."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qcdfit.analysis.loading import read_toml
+from qcdfit.arrays import Floats, Ints
+from qcdfit.ensembles.ensemble import Ensemble, Series
+from qcdfit.ensembles.write import write_hdf5
+from qcdfit.errors import InputError
+from qcdfit.settings import validate
+from qcdfit.study.noise import Stream, measurements
+from qcdfit.study.settings import Grid, NoiseSettings, StudyTables, TruthSettings
+from qcdfit.study.truth import Truth
+
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation:
+    data: Mapping[str, Floats]
+    """By correlator, (configurations, times), as `qcdfit.run` takes them."""
+    truth: Mapping[str, float]
+    """By the names that a fit gives, such as "pion.E0"."""
+    name: str
+    period: int | None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an HDF5 file that is labelled as simulated, with the true values as attributes."""
+        times = {name: np.arange(values.shape[1]) for name, values in self.data.items()}
+        attributes = {"simulated": True, "description": "Simulated by qcdfit. Not physics data."}
+        attributes |= {f"true {name}": value for name, value in self.truth.items()}
+        write_hdf5(Path(path), as_ensemble(self.name, self.data, times, self.period), attributes)
+
+
+def simulate(config: ConfigLike, *, seed: int = 0, name: str = "simulated") -> Simulation:
+    """Simulate an ensemble from the [truth] and [noise] tables of a TOML file or a mapping.
+
+    Ensembles that differ in `seed` or `name` are independent.
+    """
+    tables, origin = read_tables(config)
+    wanted = {key: tables[key] for key in ("truth", "noise") if key in tables}
+    settings = validate(StudyTables, wanted, origin)
+    with named(origin):
+        if settings.truth.result or settings.truth.draw or settings.noise.kind != "ensemble":
+            raise InputError(
+                "a saved `result`, `draw` and independent noise belong to studies. To simulate one "
+                "ensemble, give its true values in [truth]."
+            )
+        truth = lattice_truth(settings.truth)
+        data = simulate_data(truth, truth.values, settings.noise, (seed, name))
+    return Simulation(data=data, truth=truth.values, name=name, period=truth.period)
+
+
+def lattice_truth(settings: TruthSettings) -> Truth:
+    if isinstance(settings.times, Grid):
+        raise InputError(
+            "[truth] times: an ensemble has whole times from 0, so give their number. A grid needs "
+            'kind = "independent" in [noise].'
+        )
+    return Truth(settings)
+
+
+def simulate_data(
+    truth: Truth, values: Mapping[str, float], noise: NoiseSettings, stream: Stream
+) -> dict[str, Floats]:
+    columns = {name: np.array([value]) for name, value in values.items()}
+    signals = {name: truth.signal(name, columns, noise) for name in truth.correlators}
+    return measurements(signals, noise, stream)
+
+
+def as_ensemble(
+    name: str, data: Mapping[str, Floats], times: Mapping[str, Ints], period: int | None
+) -> Ensemble:
+    count = len(next(iter(data.values())))
+    digest = hashlib.sha256(b"".join(values.tobytes() for values in data.values())).hexdigest()
+    return Ensemble(
+        name=name,
+        named=True,
+        numbers=np.arange(count),
+        streams=np.zeros(count, dtype=np.int64),
+        series={key: Series(times[key], data[key], f"simulated {key}") for key in data},
+        period=period,
+        source=digest,
+        checksum=digest,
+    )
+
+
+def read_tables(config: ConfigLike) -> tuple[Mapping[str, Any], str]:
+    """The tables, and what names them in messages."""
+    return (config, "") if isinstance(config, Mapping) else (read_toml(Path(config)), str(config))
+
+
+@contextmanager
+def named(origin: str) -> Iterator[None]:
+    """Put `origin` in front of the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}" if origin else str(error)) from None

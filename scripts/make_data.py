@@ -1,0 +1,119 @@
+"""Rebuild the simulated ensembles in data/, on which the examples in configs/ run.
+
+python scripts/make_data.py [FOLDER]
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from qcdfit.study import simulate
+
+Tables = dict[str, Any]
+
+# A pion with a local and a smeared source, and a staggered heavy meson.
+MESONS: Tables = {
+    "noise": {"configurations": 200, "relative": 0.04, "growth": 0.02, "correlation": 0.95},
+    "truth": {
+        "period": 48,
+        "spectra": {
+            "pion": {"energies": [0.25, 0.80, 1.45, 2.2]},
+            "Ds": {"energies": [1.20, 1.70, 2.4]},
+            "Ds_osc": {"energies": [1.45, 2.0]},
+        },
+        "correlators": {
+            "pion": {"boundary": "periodic", "amplitudes": [0.50, 0.45, 0.6, 0.8]},
+            "pion_smeared": {
+                "spectrum": "pion",
+                "boundary": "periodic",
+                "amplitudes": [0.80, 0.15, -0.1, 0.05],
+            },
+            "Ds": {
+                "oscillating": "Ds_osc",
+                "boundary": "periodic",
+                "amplitudes": [0.045, 0.07, 0.15],
+                "oscillating_amplitudes": [0.008, 0.015],
+                "relative": 0.02,
+                "growth": 0.08,
+            },
+        },
+    },
+}
+
+# Three operators and five states: there are always more states than operators.
+MATRIX: Tables = {
+    "noise": {"configurations": 200, "relative": 0.01, "growth": 0.08},
+    "truth": {
+        "times": 16,
+        "spectra": {
+            "eta": {
+                "energies": [0.40, 0.75, 1.10, 1.7, 2.4],
+                "overlaps": {
+                    "l": [0.50, 0.60, 0.55, 0.5, 0.5],
+                    "s": [0.90, 0.15, -0.30, 0.1, -0.1],
+                    "w": [0.40, -0.70, 0.35, -0.1, 0.1],
+                },
+            }
+        },
+        "matrices": {"eta": {"operators": ["l", "s", "w"]}},
+    },
+}
+
+THREE_POINT: Tables = {
+    "noise": {"configurations": 200, "relative": 0.03, "growth": 0.04},
+    "truth": {
+        "period": 48,
+        "spectra": {
+            "kaon": {"energies": [0.35, 0.95], "overlaps": {"p": [0.60, 0.50]}},
+            "D": {"energies": [0.90, 1.45], "overlaps": {"p": [0.40, 0.45]}},
+        },
+        "correlators": {
+            "kaon": {"operators": ["p", "p"], "boundary": "periodic", "growth": 0.01},
+            "D": {"operators": ["p", "p"], "boundary": "periodic"},
+            **{
+                f"T{T}": {"between": ["kaon", "D"], "separation": T, "current": "V"}
+                for T in (10, 13, 16)
+            },
+        },
+        "currents": {"V": {"nn": [[0.75, 0.20], [-0.15, 0.50]]}},
+    },
+}
+
+
+def pion_and_nucleon(pion: float) -> Tables:
+    """The nucleon's mass is linear in the pion's squared. Its noise grows as Lepage argued."""
+    nucleon = round(0.55 + 1.5 * pion**2, 6)
+    return {
+        "noise": {"configurations": 160, "relative": 0.06, "correlation": 0.92, "shared": 0.4},
+        "truth": {
+            "period": 48,
+            "spectra": {
+                "pion": {"ground": pion, "gaps": [0.55, 0.7]},
+                "nucleon": {"ground": nucleon, "gaps": [0.45, 0.6]},
+            },
+            "correlators": {
+                "pion": {"boundary": "periodic", "amplitudes": [0.5, 0.4, 0.6], "growth": 0.01},
+                "nucleon": {"amplitudes": [2e-3, 2.5e-3, 4e-3], "growth": nucleon - 1.5 * pion},
+            },
+        },
+    }
+
+
+ENSEMBLES = {
+    "mesons": MESONS,
+    "matrix": MATRIX,
+    "three-point": THREE_POINT,
+    "ensemble-a": pion_and_nucleon(0.20),
+    "ensemble-b": pion_and_nucleon(0.25),
+    "ensemble-c": pion_and_nucleon(0.30),
+}
+
+
+def main(folder: Path) -> None:
+    for name, tables in ENSEMBLES.items():
+        simulate(tables, name=name).save(folder / f"{name}.h5")
+        print(folder / f"{name}.h5")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "data")
