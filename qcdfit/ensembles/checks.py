@@ -127,7 +127,10 @@ def _outlier(ensemble: Ensemble, times: Ints, values: Floats) -> str | None:
     if not len(suspects):
         return None
     worst = pulls[suspects].max(axis=1)
-    throughout = np.median(pulls[suspects], axis=1) > _OUTLIER_THROUGHOUT
+    # In a heavy tail, the next few configurations are not far behind.
+    typical = np.median(pulls, axis=1)
+    tail = np.sort(typical)[-(3 + count // 200)]
+    throughout = typical[suspects] > max(_OUTLIER_THROUGHOUT, min(4 * tail, 50))
     runner_up = np.sort(pulls[suspects], axis=1)[:, -min(2, len(times))]
     spike = (worst > _OUTLIER_AT_ONE_TIME) & (worst > 8 * runner_up)
     rows = suspects[throughout | spike | (worst > _OUTLIER_ANYWHERE)]

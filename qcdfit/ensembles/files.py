@@ -17,7 +17,7 @@ from qcdfit.errors import InputError
 
 PLACEHOLDER = "{config}"
 _DIGITS = re.compile(r"([0-9]{1,15})")
-_SUFFIX = re.compile(r"(\.[A-Za-z][\w-]*)?(\.gz)?$")
+_SUFFIX = re.compile(r"(\.(?:[A-Za-z][A-Za-z_-]*|[Hh][A-Za-z]*5))?(\.gz)?$")
 _T = TypeVar("_T")
 
 

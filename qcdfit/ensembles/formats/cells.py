@@ -121,6 +121,8 @@ def _has_decimal_commas(text: str) -> bool:
 
 
 def _spaces(text: str) -> list[str]:
+    if "[" in text:
+        text = text.replace(",", " ")  # in a list, a comma is never decimal
     if any(sign in text for sign in '"[]()'):
         return [cell for word in text.split() if (cell := word.strip('"[]()'))] or [""]
     return text.split()

@@ -76,14 +76,15 @@ class Hdf5Archive:
         folder = prefix.rpartition("/")[0]
         found: list[str] = []
 
-        def visit(name: bytes) -> None:
+        def visit(name: bytes) -> bool | None:
             found.append(f"{folder}/{name.decode(errors='replace')}".lstrip("/"))
-            limits.require_within(len(found), limits.KEYS, "keys", str(self._path), "Split it.")
+            return len(found) > limits.KEYS or None  # ends the walk; h5py cannot pass an error on
 
         with _intact(self._path):
             group = self._file.get(folder or "/")
             if isinstance(group, h5py.Group):
                 group.id.links.visit(visit)
+            limits.require_within(len(found), limits.KEYS, "keys", str(self._path), "Split it.")
             return [key for key in found if key.startswith(prefix) and self._holds_numbers(key)]
 
     def get(self, key: str) -> Entry | None:

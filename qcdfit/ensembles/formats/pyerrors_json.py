@@ -82,7 +82,8 @@ def _entry(key: str, structure: dict[str, Any], file: DataFile, *, anonymous: bo
                 "one ensemble. Save the correlator before it is combined with others."
             )
 
-        return Entry(key, (1, *layout), mean.dtype, refuse, axes=("config",), anonymous=anonymous)
+        shape = (1, *(layout if math.prod(layout[1:]) > 1 else layout[:1]))
+        return Entry(key, shape, mean.dtype, refuse, axes=("config", "t"), anonymous=anonymous)
     replicas = sorted(structure["data"][0]["replica"], key=lambda replica: replica["name"])
     rows = np.array([row for replica in replicas for row in replica["deltas"]], float)
     if rows.shape[1:] != (1 + mean.size,) or not is_whole(rows[:, 0]):

@@ -34,7 +34,7 @@ def parse_tagged(rows: Rows, file: DataFile) -> Parsed:
     notes = []
     for row in rows.rows:
         tag, *cells = rows.split(row.text)
-        if not tags and (not cells or number(cells[0]) is None):
+        if not tags and 2 * sum(number(cell) is None for cell in cells) >= len(cells):
             notes.append(f"{rows.origin}: line {row.line} is taken for a title or header.")
             continue
         if not cells or (number(tag) is not None and not tag.isalpha()):

@@ -1,0 +1,103 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from qcdfit.cli.main import main
+from qcdfit.ensembles.read import read_ensemble
+from qcdfit.ensembles.settings import EnsembleSettings, Selection
+from qcdfit.errors import InputError
+
+NUMBERS = [8, 10, 12, 16]
+VALUES = np.exp(-np.arange(6)) * np.random.default_rng(0).uniform(1, 1.1, (4, 6))
+
+
+@pytest.fixture(autouse=True)
+def hadrons_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number, row in zip(NUMBERS, VALUES, strict=True):
+        with h5py.File(f"run.{number}.h5", "w") as file:
+            for i, gamma in enumerate([b"Gamma5", b"GammaX"]):
+                file[f"meson/meson_{i}/corr"] = row * (1 + i) + 0j
+                file[f"meson/meson_{i}"].attrs["gamma_snk"] = np.array([gamma])
+
+
+def convert(line, status=0):
+    result = CliRunner().invoke(main, ["convert", *line.split()])
+    assert result.exit_code == status, result.output
+    return result
+
+
+def read(files, *, first_t=None, **selection):
+    settings = EnsembleSettings(files=files, first_t=first_t)
+    return read_ensemble(settings, {"c": Selection(**selection)}, base=Path())
+
+
+def test_the_layout_is_the_documented_one():
+    convert("run.*.h5 --key pion=meson/*/corr --where gamma_snk=Gamma5 --period 6 --exclude 10")
+    with h5py.File("results/run.h5") as file:
+        assert dict(file.attrs) == {"qcdfit_ensemble": 1, "name": "run", "period": 6}
+        assert file["configurations"][:].tolist() == [8, 12, 16]
+        assert file["streams"][:].tolist() == [0, 0, 0]
+        assert list(file["correlators"]) == ["pion"]
+        assert file["correlators/pion/times"][:].tolist() == list(range(6))
+        assert np.array_equal(file["correlators/pion/values"], VALUES[[0, 2, 3]])
+
+
+def test_the_same_settings_read_the_same_numbers_after_conversion():
+    convert("run.*.h5 --out all.h5")
+    options = {"key": "meson/*/corr", "where": {"gamma_snk": "GammaX"}, "first_t": 1}
+    assert read("all.h5", **options).checksum == read("run.*.h5", **options).checksum
+
+
+def test_an_average_and_streams():
+    convert("run.?.h5 run.1?.h5 --streams --key meson/* --average -o all.h5")
+    ensemble = read("all.h5")
+    assert ensemble.streams.tolist() == [0, 1, 1, 1]
+    np.testing.assert_allclose(ensemble.series["c"].values, 1.5 * VALUES)
+
+
+def test_tables_for_each_configuration_keep_their_times():
+    for number, row in zip(NUMBERS, VALUES, strict=True):
+        np.savetxt(f"pion_{number}.dat", np.column_stack([np.arange(3, 9), row]))
+    convert(" ".join(map(str, Path().glob("pion*"))) + " -o all.h5")
+    series = read("all.h5", key="pion").series["c"]
+    assert series.times.tolist() == list(range(3, 9))
+    assert np.array_equal(series.values, VALUES)
+
+
+def test_groups_in_another_order_are_not_mixed():
+    with h5py.File("run.12.h5", "a") as file:
+        file["meson/meson_0"].attrs["gamma_snk"] = np.array([b"GammaY"])
+    assert "run.12.h5" in convert("run.*.h5 -o all.h5", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run.*.h5 -o run.8.h5", "one of the files to read"),
+        ("run.*.h5 -o link.h5", "one of the files to read"),
+        ("all.h5 -o .", "one of the files to read"),
+        ("run.1*.h5 -o run.8.h5", "qcdfit did not write it"),
+        ("run.*.h5 -o run.8.h5/all.h5", "cannot be written"),
+        ("run.*.h5 -o all.h5 --key meson/meson_0/cor", "Did you mean"),
+        ("run.*.h5 -o all.h5 --key ./=meson/meson_0/corr", "cannot name a group"),
+        ("run.*.h5 -o all.h5 --start 99", "leaves no configuration"),
+    ],
+)
+def test_a_refusal_changes_no_file(line, message):
+    convert("run.*.h5 -o all.h5")
+    Path("link.h5").symlink_to("run.8.h5")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert message in " ".join(convert(line, 2).stderr.split())
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_damage_to_a_converted_file_is_noticed():
+    convert("run.*.h5 -o all.h5 --key meson/meson_0/corr")
+    content = Path("all.h5").read_bytes()
+    Path("all.h5").write_bytes(content.replace(VALUES[1, 1].tobytes(), np.float64(0.4).tobytes()))
+    with pytest.raises(InputError, match="damaged"):
+        read("all.h5")

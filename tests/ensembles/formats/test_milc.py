@@ -1,0 +1,39 @@
+import pytest
+
+from qcdfit.errors import InputError
+
+
+def job(first, *, source=0, extent=2):
+    return (
+        f"---\nJobID: 7\nlattice_size: 4,4,4,{extent}\nquark_source_t0: {source}\n...\n"
+        f"---\ncorrelator_key: PION\n...\n0\t{first}\t0.0\n1\t0.5\t0.0\n"
+    )
+
+
+def test_a_key_repeated_on_one_configuration_needs_a_choice(table, read):
+    for number in (10, 20):
+        table([], f"corr.{number}", head=job(1.0) + job(2.0))
+    with pytest.raises(InputError, match="comes 2 times"):
+        read("corr.*")
+    for options, first in (({"average": True}, 1.5), ({"axes": [-1, "t"]}, 2.0)):
+        ensemble = read("corr.*", **options)
+        assert ensemble.series["c"].values.tolist() == [[first, 0.5]] * 2
+        assert (ensemble.numbers.tolist(), ensemble.period) == ([10, 20], 2)
+
+
+def test_unequal_numbers_of_sources_get_a_warning(table, read):
+    table([], "corr.1", head=job(1.0) + job(2.0))
+    table([], "corr.2", head=job(1.0))
+    assert "over 1 on configuration 2" in read("corr.*", average=True).warnings[0]
+
+
+def test_sources_are_not_taken_for_configurations_in_silence(table, read):
+    assert "several source times" in read(table([], head=job(1) + job(2, source=1))).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("cut", "message"), [(4, "line 20: found"), (10, "has 1 rows"), (26, "ends inside a header")]
+)
+def test_a_job_that_was_cut_short(cut, message, table, read):
+    with pytest.raises(InputError, match=message):
+        read(table([], head=(job(1.0) + job(2.0))[:-cut]))
