@@ -45,7 +45,7 @@ def command(
     """Redraw figures, tables and report.html, without the data and without fitting.
 
     Each RESULT is a result's folder or one of its files. Several also get a summary table and
-    figure, in DIR or else in the folder that holds them all.
+    figure, in DIR; by default beside them or, if they are in different places, in results/.
     """
     from qcdfit.analysis.storage import load
     from qcdfit.report.escaping import printable
@@ -53,7 +53,7 @@ def command(
     from qcdfit.report.text import comparison
 
     # All are read before anything is written.
-    found = {(path if path.is_dir() else path.parent).resolve(): load(path) for path in paths}
+    found = {_folder_of(path): load(path) for path in paths}
     parent = Path(os.path.commonpath([folder.parent for folder in found]))
     results = {folder.relative_to(parent).as_posix(): result for folder, result in found.items()}
     for label, result in results.items():
@@ -64,6 +64,15 @@ def command(
         verdict = "" if result.usable else " (this result is NOT USABLE)"
         click.echo(printable(f"Wrote {folder / 'report.html'} and its figures{verdict}"), err=True)
     if len(results) > 1:
-        write_comparison(results, out or parent, preset=preset, formats=formats, spacing=spacing)
+        together = all(folder.parent == parent for folder in found)
+        folder = out or (parent if together else Path("results"))
+        write_comparison(results, folder, preset=preset, formats=formats, spacing=spacing)
         click.echo(comparison(results))
-        click.echo(printable(f"Wrote {(out or parent) / 'summary.*'} and its figures"), err=True)
+        click.echo(printable(f"Wrote {folder / 'summary.*'} and its figures"), err=True)
+
+
+def _folder_of(path: Path) -> Path:
+    """A result's file that was renamed gets a folder of its name, since it may have neighbours."""
+    if not path.is_dir():
+        path = path.parent if path.stem == "result" else path.with_suffix("")
+    return path.resolve()

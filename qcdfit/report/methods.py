@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 from qcdfit.analysis.result import Outcome
 from qcdfit.report import phrases
-from qcdfit.stats.spread import measure_spread
 
 _PAPERS = {
     "varpro": "G. H. Golub and V. Pereyra, The differentiation of pseudo-inverses and nonlinear "
@@ -156,7 +155,7 @@ def _errors(result: Outcome, cite: _Citations) -> Iterator[str]:
     source = result.provenance
     priors = ", with the priors' centres redrawn on each" * _has_priors(result)
     yield f"Errors come from {source.resamples} {source.method} resamples{priors}."
-    if any(_heavy_tailed(result, name) for name in result):
+    if phrases.heavy_tailed_values(result):
         yield (
             "Where a few resamples dominate the standard deviation, half the central 68% interval "
             "is quoted instead."
@@ -192,13 +191,6 @@ def _average(result: Outcome, cite: _Citations) -> Iterator[str]:
 
 def _has_priors(result: Outcome) -> bool:
     return any(detail.prior not in (None, "flat") for detail in result.details.values())
-
-
-def _heavy_tailed(result: Outcome, name: str) -> bool:
-    parts = result[name].deviations.items()
-    return any(
-        measure_spread(part, source.method).heavy for source, part in parts if not source.average
-    )
 
 
 def _span(numbers: Iterable[float], form: str = "g") -> str:

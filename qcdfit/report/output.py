@@ -33,9 +33,7 @@ def write_report(
     Of each kind of figure only the first several are drawn, unless `everything`; the report names
     the rest.
     """
-    formats = check_formats([*formats, "csv"])
-    find_preset(preset)
-    Units(spacing)
+    formats = _checked(preset, formats, spacing)
     planned = plan(result, everything=everything)
     wanted = [each for each in planned if each.wanted]
     pictures, written = [], []
@@ -68,8 +66,7 @@ def write_comparison(
     spacing: float | None = None,
 ) -> None:
     """Write summary.txt, summary.csv, summary.tex and figures/*across-ensembles*."""
-    formats = check_formats([*formats, "csv"])
-    find_preset(preset)
+    formats = _checked(preset, formats, spacing)
     table = tables.csv(results)
     write_text(folder / "summary.txt", text.comparison(results) + "\n")
     write_text(folder / "summary.csv", table)
@@ -80,6 +77,13 @@ def write_comparison(
         ax = across_ensembles(rows, name, preset=preset, spacing=spacing)
         written += _write_figure(folder, stem, render(ax, formats), formats)
     _remove_stale(folder / "figures" / ".summary", table, written)
+
+
+def _checked(preset: str, formats: Sequence[str], spacing: float | None) -> list[str]:
+    """Refuse bad options before anything is written. Returns the formats, with CSV."""
+    find_preset(preset)
+    Units(spacing)
+    return check_formats([*formats, "csv"])
 
 
 def _comparisons(

@@ -14,7 +14,6 @@ from qcdfit.report import style
 from qcdfit.report.saving import record
 
 _VECTOR_LINES = 200
-_MOST_LINES = 5000
 
 
 def draw_parallel(
@@ -28,12 +27,14 @@ def draw_parallel(
     noun: str = "fits",
     truth_label: str = "truth",
     names: Sequence[str] | None = None,
+    most: int = 5000,
 ) -> None:
     """Draw `samples`, (lines, axes), inside `style.drawing`, with a legend.
 
     `labels` go to matplotlib as they are: pass users' names through `style.plain`. `names` head
     the CSV's columns in their place. Each axis has its own scale, unless `shared`. The legend
-    counts the lines that are not drawn (those with a NaN) or that leave the frame.
+    counts the lines that are not drawn (those with a NaN, or after the first `most`) or that leave
+    the frame.
     """
     given = np.asarray(samples, dtype=float).reshape(-1, len(labels))
     lines = given[np.isfinite(given).all(axis=1)]
@@ -44,7 +45,7 @@ def draw_parallel(
     origin, span = (0.0, 1.0) if shared else (low, high - low)
     x = np.arange(len(labels), dtype=float)
 
-    shown = lines[:_MOST_LINES]
+    shown = lines[:most]
     _draw_lines(ax, x, (shown - origin) / span)
     label = f"{len(shown)} of {len(given)}" if len(shown) < len(given) else f"{len(given)}"
     outside = int(((shown < low) | (shown > high)).any(axis=1).sum())
@@ -73,7 +74,7 @@ def draw_parallel(
     else:
         _draw_scales(ax, labels, low, high)
     style.legend(ax)
-    for series, rows in [(noun, given), (truth_label, marks[None]), ("prior", bars)]:
+    for series, rows in [(noun, shown), (truth_label, marks[None]), ("prior", bars)]:
         if np.isfinite(rows).any():
             which = ["low", "centre", "high"] if rows is bars else np.arange(len(rows))
             record(ax, series, **{"line": which} | dict(zip(names or labels, rows.T, strict=True)))
@@ -139,9 +140,10 @@ def _draw_scales(ax: Axes, labels: Sequence[str], low: Floats, high: Floats) -> 
     size = ax.xaxis.get_major_ticks()[0].label1.get_fontsize()
     for place, (label, bottom, top) in enumerate(zip(labels, low, high, strict=True)):
         power = style.power_of_ten([bottom, top])
-        titles.append(f"{label}\n/ $10^{{{power}}}$" if power else label)
+        first, *rest = label.split("\n")
+        titles.append("\n".join([first + f"/$10^{{{power}}}$" * bool(power), *rest]))
         bottom, top = bottom / 10.0**power, top / 10.0**power
-        locator = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3)
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3)
         ticks = np.asarray(locator.tick_values(bottom, top))
         decimals = max(0, -int(np.floor(np.log10(ticks[1] - ticks[0]) + 1e-6)))
         heights = (ticks - bottom) / (top - bottom)
@@ -166,7 +168,7 @@ def _draw_scales(ax: Axes, labels: Sequence[str], low: Floats, high: Floats) -> 
     ax.set(xlim=(-reach * (widest[0] + 1) / room, len(labels) - 1 + 0.05 * reach), ylim=(0, 1))
     if len(labels) == 1:
         ax.set_xlim(-0.5, 0.5)
-    ax.set_xticks(range(len(labels)), titles)
+    ax.set_xticks(range(len(labels)), titles, linespacing=1.1)
     ax.set_yticks([])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

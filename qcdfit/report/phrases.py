@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from qcdfit.analysis.records import FitRecord
 from qcdfit.analysis.result import Outcome
 from qcdfit.stats.notation import notation
+from qcdfit.stats.spread import measure_spread
 
 UNUSABLE = "NOT USABLE: do not quote these values. The warnings say why."
 BAD_P = 0.01
@@ -63,6 +64,16 @@ def headline_values(result: Outcome) -> list[str]:
         if ground or result.details[name].role == "derived":
             wanted.append(name)
     return wanted or ordered_values(result)[:3]
+
+
+def heavy_tailed_values(result: Outcome) -> list[str]:
+    """Those whose standard deviation is set by a few resamples."""
+    return [
+        name
+        for name in ordered_values(result)
+        for source, deviations in result[name].deviations.items()
+        if not source.average and measure_spread(deviations, source.method).heavy
+    ]
 
 
 def shared_values(results: Mapping[str, Outcome]) -> list[str]:

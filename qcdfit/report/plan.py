@@ -40,23 +40,35 @@ def _groups(result: Outcome) -> list[str]:
     return [fit.correlators[0] for fit in result.best_fits() if set(fit.values) & set(result)]
 
 
-def _mass_names(result: Outcome) -> list[str]:
-    """Off-diagonal entries go last, and a GEVP's matrix is left to its own figure."""
+def _worth_drawing(result: Outcome, names: Sequence[str]) -> list[str]:
+    """Without the entries that only feed a GEVP. Of the rest, bad fits come first."""
     records = result.correlators
-    names = [
+    p = {name: fit.p for fit in result.best_fits() for name in fit.correlators}
+    solved = masses.matrix_names(result)
+    kept = [
         name
-        for name in masses.two_point_names(result)
-        if records[name].window or records[name].matrix not in masses.matrix_names(result)
+        for name in names
+        if name in p or records[name].matrix not in solved or records[name].level is not None
     ]
-    names = names or masses.two_point_names(result)
-    return sorted(names, key=lambda name: len(set(records[name].operators or ())) > 1)
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        off_diagonal = len(set(records[name].operators or ())) > 1
+        return name not in p, p.get(name, 1) >= phrases.BAD_P, off_diagonal
+
+    return sorted(kept, key=rank)
+
+
+def _histogram_names(result: Outcome) -> list[str]:
+    """The first headline value, then those with heavy tails, then the other headline values."""
+    headline = phrases.headline_values(result)
+    return list(dict.fromkeys([*headline[:1], *phrases.heavy_tailed_values(result), *headline]))
 
 
 KINDS = (
     Kind(
         figures.effective_mass,
         "Effective mass",
-        _mass_names,
+        lambda result: _worth_drawing(result, masses.two_point_names(result)),
         16,
         True,
         "The fit's window is shaded, and filled points use fitted times alone. The coloured band "
@@ -92,7 +104,7 @@ KINDS = (
     Kind(
         figures.correlator,
         "Correlator",
-        correlators.correlator_names,
+        lambda result: _worth_drawing(result, list(result.correlators)),
         4,
         False,
         "The data, with any fit and (data - fit) / error. Neighbouring residuals are correlated.",
@@ -118,8 +130,8 @@ KINDS = (
     Kind(
         figures.histogram,
         "Histogram",
-        phrases.headline_values,
-        3,
+        _histogram_names,
+        2,
         True,
         "The resamples, with the Gaussian that the quoted error stands for.",
     ),

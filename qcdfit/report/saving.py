@@ -36,14 +36,15 @@ def record(ax: Axes, series: str, /, **columns: ArrayLike) -> None:
     _numbers.setdefault(ax, []).append(dict(zip(("series", *columns), arrays, strict=True)))
 
 
-def save(ax: Axes | Figure, path: str | PathLike[str], *more: str | PathLike[str]) -> None:
+def save(ax: Axes | Figure, path: str | PathLike[str], *more: str | PathLike[str], dpi: float | None = None) -> None:
     """Write the whole figure as .pdf, .png or .svg, or its numbers as .csv, to each path.
 
     Fonts are embedded and never Type 3, whoever made the figure. Folders are made as needed.
+    `dpi` is that of PNGs and of dense lines in a PDF; by default the preset's, or else 300.
     """
     paths = [Path(each) for each in (path, *more)]
     formats = check_formats(each.suffix for each in paths)
-    files = render(ax, formats)
+    files = render(ax, formats, dpi)
     for each in paths:
         write_bytes(each, files[each.suffix[1:].lower()])
 
@@ -61,10 +62,11 @@ def write_bytes(path: Path, content: bytes) -> None:
         temporary.write_bytes(content)
 
 
-def render(ax: Axes | Figure, formats: Iterable[str]) -> dict[str, bytes]:
+def render(ax: Axes | Figure, formats: Iterable[str], dpi: float | None = None) -> dict[str, bytes]:
     """The content of the file in each format."""
     figure = ax.figure.figure
     assert isinstance(figure, Figure)
+    dpi = dpi or (figure.preset.dpi if isinstance(figure, StyledFigure) else 300)
     files = {}
     with matplotlib.rc_context(EMBEDDED_FONTS), _laid_out_once(figure):
         for name in formats:
@@ -72,7 +74,6 @@ def render(ax: Axes | Figure, formats: Iterable[str]) -> dict[str, bytes]:
                 files[name] = _numbers_text(figure).encode()
                 continue
             stream = io.BytesIO()
-            dpi = figure.preset.dpi if isinstance(figure, StyledFigure) else 300
             figure.savefig(stream, format=name, dpi=dpi, metadata=_METADATA[name])
             files[name] = stream.getvalue()
     return files

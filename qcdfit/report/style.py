@@ -34,7 +34,7 @@ BLUE, RED, GREEN = COLOURS[:3]
 ORANGE, GREY = "#E69F00", "#666666"
 
 EMBEDDED_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.hashsalt": "qcdfit"}
-_FAMILIES = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib
+_FONT = "STIXGeneral"  # like a journal's Times, and it comes with matplotlib
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _settings(preset: Preset) -> dict[Any, Any]:
         }
     return settings | {
         **EMBEDDED_FONTS,
-        "font.family": _FAMILIES,
+        "font.family": _FONT,
         "font.size": preset.font,
         "mathtext.fontset": "stix",
         "axes.titlesize": 9 * unit,
@@ -190,8 +190,7 @@ def distinct(names: Sequence[str], width: int) -> list[str]:
 
 @cache
 def _has_glyph(char: str) -> bool:
-    # In a label that also holds mathematics, only the first family is searched.
-    font = font_manager.get_font(font_manager.findfont(_FAMILIES[0]))
+    font = font_manager.get_font(font_manager.findfont(_FONT))
     return char.isascii() or bool(font.get_char_index(ord(char)))
 
 

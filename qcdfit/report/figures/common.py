@@ -115,6 +115,9 @@ def value_axis(result: Outcome, name: str, units: Units) -> tuple[str, float]:
 def quoted(mean: float, error: float) -> str:
     """Value(error) for a label."""
     digits, power = split_notation(mean, error)
+    if 0 < power <= 4 and 0 < error < math.inf:  # masses in MeV read better as 1390(110)
+        place = -math.floor(math.log10(float(f"{error:.1e}"))) + 1
+        digits, power = f"{round(mean, place):z.0f}({round(error, place):.0f})", 0
     return digits.replace("-", "\u2212") + f"$\\times 10^{{{power}}}$" * bool(power)
 
 

@@ -68,7 +68,8 @@ def _draw_correlator(ax: Axes, name: str, data: CorrelatorRecord) -> None:
         # Limits come first: error bars that reach zero would otherwise set them.
         low, high = np.log10(sizes[known].min()), np.log10(sizes[known].max())
         ax.set_yscale("log")
-        ax.set_ylim(10 ** (low - 0.06 * (high - low)), 10 ** (high + 0.06 * (high - low)))
+        margin = max(0.06 * (high - low), (2.05 - (high - low)) / 2)  # so that two ticks show
+        ax.set_ylim(10 ** (low - margin), 10 ** (high + margin))
         ax.yaxis.set_major_locator(LogLocator(numticks=6))
         ax.yaxis.set_minor_locator(NullLocator())
     else:

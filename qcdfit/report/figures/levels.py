@@ -55,7 +55,9 @@ def spectrum(
         common.set_y_range(ax, mean, np.clip(held, -0.25 * reach, reach))
         texts = [common.quoted(*pair) for pair in zip(mean, error, strict=True)]
         if (max(map(style.letters, texts)) + 1.5) * len(keys) < style.width_in_letters(ax):
-            ax.set_xticks(x, [f"$n$ = {n}\n{text}" for n, text in enumerate(texts)])
+            ax.set_xticks(
+                x, [f"$n$ = {n}\n{text}" for n, text in enumerate(texts)], linespacing=1.1
+            )
         else:
             ax.set_xlabel("$n$")
         ax.set(xlim=(-0.6, len(keys) - 0.4), ylabel=units.label("E_n"))

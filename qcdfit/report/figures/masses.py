@@ -105,14 +105,19 @@ def plateau_range(
     centre, width = level if level and np.isfinite(level[0]) else (_plateau(mass, error), 0.0)
     # Early times are far from the plateau and late times are noisy. Those between set the scale.
     reach = np.abs(mass - centre) + error
-    scale = max(float(np.quantile(reach, 0.4)), float(np.nan_to_num(width)))
-    near = reach <= 5 * scale
-    low, high = (mass - error)[near].min() - centre, (mass + error)[near].max() - centre
-    below = (mass < centre - 5 * scale) & (error < 0.3 * reach)
-    above = (mass > centre + 5 * scale) & (error < 0.3 * reach)
-    low = min(low, -(5 if below.any() else 2) * scale)
-    high = max(high, (5 if above.any() else 2) * scale)
-    return [centre + low, centre + high]
+    width = float(np.nan_to_num(width))
+    closest = np.sort(reach)[:3]
+    scale = max(min(float(np.quantile(reach, 0.25)), 1.5 * closest[-1]), width)
+    near = reach <= 6 * scale
+    margin = 2 * max(float(error[np.argmin(reach)]), width)
+    low = min((mass - error)[near].min(), centre - margin)
+    high = max((mass + error)[near].max(), centre + margin)
+    approach = ~near & (error < 0.3 * reach)
+    if (mass[approach] < centre).any():
+        low = centre - 6 * scale
+    if (mass[approach] > centre).any():
+        high = centre + 6 * scale
+    return [low, high]
 
 
 def _plateau(mass: Floats, error: Floats) -> float:

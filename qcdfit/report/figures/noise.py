@@ -22,16 +22,20 @@ def correlation_matrix(
     fit = common.best_fit(result, name)
     covariance, times = _covariance(result, fit)
     matrix = covariance.correlation
-    with common.drawing(result, ax, preset, 1.1) as ax:
+    with common.drawing(result, ax, preset, 1.08) as ax:
         first = times[fit.correlators[0]][0] if len(times) == 1 else 0
         ends = (first - 0.5, first + len(matrix) - 0.5)
         # Seen in grey, a diverging scale loses the sign; so it is used only when it is needed.
-        colours, low = ("RdBu", -1) if matrix.min() < -0.005 else ("Blues", 0)
+        least = np.floor(10 * matrix.min()) / 10
+        colours, low = ("RdBu", -1) if least < 0 else ("Blues", min(least, 0.9))
+        # A fixed shape defeats the layout unless there is width to spare, and labels get clipped.
+        roomy = ax.bbox.width > 1.5 * ax.bbox.height
         image = ax.imshow(
-            matrix, colours, vmin=low, vmax=1, extent=(*ends, *ends[::-1]), interpolation="none"
+            matrix, colours, vmin=low, vmax=1, interpolation="none", extent=(*ends, *ends[::-1])
         )
+        ax.set_aspect("equal" if roomy else "auto")
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label="correlation")
-        bar.set_ticks([-1, -0.5, 0, 0.5, 1] if low else [0, 0.5, 1])
+        bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
         ax.tick_params(direction="out", top=False, right=False)
         if len(times) == 1:
             ax.set(xlabel="$t_1/a$", ylabel="$t_2/a$", title=style.plain(fit.correlators[0]))

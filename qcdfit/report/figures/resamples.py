@@ -18,6 +18,7 @@ from qcdfit.stats.estimate import Estimate
 from qcdfit.stats.resampling import unit_spread
 
 _LETTERS_PER_AXIS = 10
+_MOST_LINES = 2000  # more take longer to draw and look the same
 
 
 def histogram(
@@ -115,6 +116,7 @@ def parallel_coordinates(
             noun=_noun(result),
             truth_label="fit",
             names=headings,
+            most=_MOST_LINES,
         )
     return ax
 
@@ -157,7 +159,7 @@ def _stretched(value: Estimate) -> Floats:
 
 
 def _noun(result: Outcome) -> str:
-    return "resamples" if result.provenance.method == "bootstrap" else "scaled jackknives"
+    return "resamples" if result.provenance.method == "bootstrap" else "rescaled jackknives"
 
 
 def _edges(samples: Floats, mean: float, sdev: float) -> Floats:
