@@ -30,9 +30,16 @@ def read_data(config: Config, *, base: Path, data: Mapping[str, object] | None =
     return read_ensemble(config.ensemble, selections, base=base, data=data)
 
 
-def build_observables(config: Config, ensemble: Ensemble) -> dict[str, Observable]:
-    """Every correlator, folded if its boundary is known by now and calls for it."""
-    needs = {name: inputs_of(config, name) for name in config.correlators}
+def build_observables(
+    config: Config, ensemble: Ensemble, only: str | None = None
+) -> dict[str, Observable]:
+    """Every correlator, or `only` one and its inputs; folded where its boundary is known by now."""
+    needs: dict[str, list[str]] = {}
+    pending = [only] if only else list(config.correlators)
+    while pending:
+        name = pending.pop()
+        needs[name] = inputs_of(config, name)
+        pending += [other for other in needs[name] if other not in needs]
     built: dict[str, Observable] = {}
     for name in in_order(needs, "correlators"):
         settings = config.correlators[name]
@@ -47,7 +54,14 @@ def build_observables(config: Config, ensemble: Ensemble) -> dict[str, Observabl
             built[name] = _measured(config, name, ensemble)
         if not len(built[name].times):
             raise InputError(f"[correlators.{name}]: its inputs have no time in common.")
-    return {name: built[name] for name in config.correlators}
+    return {name: built[name] for name in config.correlators if name in built}
+
+
+def unfolded(config: Config, name: str, ensemble: Ensemble) -> Observable | None:
+    """A correlator as it was read, or None for one that is computed from others."""
+    if not _selections(config, name):
+        return None
+    return _measured(config.changed("correlators", name, {"fold": False}), name, ensemble)
 
 
 def is_folded(config: Config, name: str) -> bool:
@@ -59,6 +73,11 @@ def _folded(config: Config, name: str, observable: Observable) -> Observable:
     boundary, period = config.correlators[name].boundary, config.ensemble.period
     if boundary is None or period is None or not is_folded(config, name):
         return observable
+    if observable.times[-1] > period:
+        raise InputError(
+            f"[correlators.{name}]: the data run to t = {observable.times[-1]}, past the period of "
+            f"{period}. Correct `period` or `first_t` in [ensemble]."
+        )
     return fold(observable, period, IMAGE_SIGN[boundary])
 
 

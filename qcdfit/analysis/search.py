@@ -19,7 +19,6 @@ from qcdfit.varpro.solve import Solution, solve_best
 from qcdfit.varpro.whitening import Grouped
 
 _FALL = 1e-10
-STREAM = 0
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Search:
         """Fit the windows with these indices. A rough fit serves only as a start."""
         model = build_model(self._config, self._times, states)
         # Starts do not depend on the seed, so neither do the central values.
-        rng = generator("starts", STREAM)
+        rng = generator("starts", 0)
         starts = Starts(model, self._mean, self._sdev)
         factorised = "overlap" in model.roles
         shared = starts.first(rng, random=2 if rough else 12 if factorised else 6)

@@ -1,0 +1,117 @@
+"""The boundary and the period: from the data's symmetry or, if they are folded, from trial fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcdfit import progress
+from qcdfit.analysis.automatic import priors
+from qcdfit.analysis.automatic.profile import Profile
+from qcdfit.analysis.automatic.signal import Signal, find_signal
+from qcdfit.analysis.automatic.symmetry import find_mirror
+from qcdfit.analysis.central import Central, fit_central
+from qcdfit.analysis.config import Config
+from qcdfit.analysis.groups import Group
+from qcdfit.errors import FitError, InputError
+from qcdfit.models.effective_mass import Boundary
+
+# How much lower chi2 must be to overrule the plainer choice.
+_EVIDENCE = 9.0
+
+
+@dataclass(frozen=True)
+class Found:
+    boundary: Boundary
+    period: int | None
+    reason: str
+
+
+def find_boundary(
+    profile: Profile, boundary: Boundary | None, period: int | None, length: int
+) -> Found:
+    """Fill in whichever of `boundary` and `period` is None. `length` is that of the time axis."""
+    kinds: tuple[Boundary, ...] = (boundary,) if boundary else ("periodic", "antiperiodic")
+    if found := find_mirror(profile, kinds, period, length):
+        sign = "-" * (found.boundary == "antiperiodic")
+        return Found(
+            found.boundary, found.period, f"C(t) = {sign}C({found.period} - t) within errors"
+        )
+    if half := _first_half(profile, kinds, period, may_be_open=boundary is None):
+        return half
+    if boundary is None:
+        return Found("open", period, "the data show no mirror image")
+    return Found(
+        boundary, length, "no symmetry shows the period, so it is the length of the time axis"
+    )
+
+
+def _first_half(
+    profile: Profile, kinds: tuple[Boundary, ...], period: int | None, *, may_be_open: bool
+) -> Found | None:
+    """Data that stop near the middle of the lattice show it only by how they bend at their end."""
+    try:
+        signal = find_signal(profile, "open", None)
+    except FitError:
+        return None
+    last = int(profile.times[-1])
+    if signal.profile.times[-1] < last - 1 or (period and period < 2 * last - 2):
+        return None
+    plain = trial_fit(signal, "open", None)[0] if may_be_open else np.inf
+    best, lowest = None, plain - _EVIDENCE
+    for kind in kinds:
+        # A folded sinh vanishes in the middle, so that slice is not among the usable ones.
+        nearest = 2 * last + 2 * (kind == "antiperiodic")
+        previous = np.inf
+        for candidate in [period] if period else range(nearest, 4 * last, 2):
+            if lowest < 0:
+                break
+            chi2, p = trial_fit(signal, kind, candidate)
+            # With the period free, some bend always helps a little; then the fit must be good too.
+            if chi2 < lowest and (period or candidate == 2 * last or p > 0.01):
+                best, lowest = (kind, candidate), chi2 - _EVIDENCE / 2
+            if chi2 > previous - 1:
+                break
+            previous = chi2
+    if best is None:
+        return None
+    state = (
+        "are already folded"
+        if best[1] <= 2 * last + 2
+        else "stop short of the middle; check the period"
+    )
+    return Found(*best, f"the data bend at their end as {best[0]} ones do, so they {state}")
+
+
+def trial_fit(signal: Signal, boundary: Boundary, period: int | None) -> tuple[float, float]:
+    """The total chi2 and the p-value of two states on the later part of the signal."""
+    count = len(signal.profile.times)
+    profile = signal.profile.part(
+        slice(-max(min(2 * count // 3, len(signal.profile.bins) // 2), 6), None)
+    )
+    states = {"plain": 2} | ({"alternating": 1} if signal.oscillates else {})
+    config = Config().changed("ensemble", None, {"period": period})
+    for name, number in states.items():
+        ground = priors.ground_prior(signal, oscillating=name != "plain")
+        config = config.changed(
+            "spectra", name, {"states": number, "ground": ground, "gaps": priors.gap_prior(signal)}
+        )
+    settings = {
+        "spectrum": "plain",
+        "oscillating": "alternating" if signal.oscillates else None,
+        "boundary": boundary,
+        "amplitudes": priors.amplitude_prior(signal),
+    }
+    window = {"trial": (int(profile.times[0]), int(profile.times[-1]))}
+    group = Group({"trial": profile.times}, (states,), (window,))
+    try:
+        with progress.listening(None):
+            (fit,) = fit_central(
+                config.changed("correlators", "trial", settings), group, profile.sample
+            )
+    except InputError:  # too few points to tell
+        return np.inf, 1.0
+    return (
+        (fit.chi2_data + fit.chi2_prior, fit.goodness.p)
+        if isinstance(fit, Central)
+        else (np.inf, 0.0)
+    )

@@ -1,0 +1,62 @@
+"""One correlator's binned data, as the automatic choices look at it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qcdfit.analysis.binning import slice_tau
+from qcdfit.analysis.config import Config
+from qcdfit.analysis.observables import Observable, binned
+from qcdfit.analysis.sample import Sample, make_binning
+from qcdfit.arrays import Bools, Floats, Ints
+from qcdfit.ensembles.ensemble import Ensemble
+from qcdfit.stats.binning import choose_size, missed_share
+from qcdfit.stats.resampling import jackknife_deviations, jackknife_error
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Only the times at which the data are finite and vary."""
+
+    name: str
+    times: Ints
+    mean: Floats
+    bins: Floats
+
+    @cached_property
+    def sdev(self) -> Floats:
+        return error_of(self.bins)
+
+    @property
+    def significance(self) -> Floats:
+        return np.abs(self.mean) / self.sdev
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.mean, self.bins)
+
+    def part(self, points: Bools | slice) -> "Profile":
+        return Profile(self.name, self.times[points], self.mean[points], self.bins[:, points])
+
+    def between(self, first: int, last: int) -> "Profile":
+        return self.part((self.times >= first) & (self.times <= last))
+
+
+def error_of(bins: Floats) -> Floats:
+    """The error of the mean of `bins`, (bins, points)."""
+    return jackknife_error(jackknife_deviations(bins))
+
+
+def make_profile(config: Config, name: str, observable: Observable, ensemble: Ensemble) -> Profile:
+    """With errors that allow for autocorrelation, so that it does not pass for a signal."""
+    mean, bins = binned(observable, make_binning(ensemble, 1), observable.times)
+    tau = slice_tau(ensemble, bins)
+    size = config.resampling.bin
+    size = choose_size(tau, ensemble.streams, min(len(mean), 25)) if size == "auto" else size
+    if size > 1:
+        mean, bins = binned(observable, make_binning(ensemble, size), observable.times)
+    with np.errstate(all="ignore"):
+        bins = mean + (bins - mean) / np.sqrt(1 - missed_share(tau, size))
+        usable = np.isfinite(bins).all(axis=0) & (np.ptp(bins, axis=0) > 1e-14 * np.abs(mean))
+    return Profile(name, observable.times, mean, bins).part(usable)

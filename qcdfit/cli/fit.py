@@ -1,0 +1,160 @@
+"""`qcdfit fit FILE [KEY]`: a whole analysis with no config."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qcdfit.cli.data_options import as_flags, data_options, data_tables
+from qcdfit.cli.worker_options import worker_options
+from qcdfit.errors import InputError
+
+_KEYS_SHOWN = 30
+
+
+def _counts(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> int | list[int] | None:
+    if text is None:
+        return None
+    numbers: list[int] = []
+    for word in text.strip("[] ").split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,4})\s*(?:(?:\.\.|-)\s*([0-9]{1,4})\s*)?", word)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise click.BadParameter(
+                f"found {text!r}. Give a number, a list 3,4,6 or a range 3..8."
+            )
+        numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _number_or_word(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+    for kind in (int, float):
+        try:
+            return text and kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+@click.command("fit")
+@click.argument("file")
+@click.argument("key", required=False)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="Results go in DIR/<file stem>-<key>/.",
+)
+@click.option("--boundary", metavar="KIND", help="open, periodic or antiperiodic.")
+@click.option("--fold/--no-fold", default=None, help="Average the two halves of periodic data.")
+@click.option(
+    "--oscillating/--no-oscillating", default=None, help="Fit states of alternating sign."
+)
+@click.option("--tmin", callback=_counts, metavar="T", help="A time, a list 3,4,6 or a range 3..8.")
+@click.option("--tmax", callback=_counts, metavar="T", help="Likewise.")
+@click.option("--states", callback=_counts, metavar="N", help="Likewise, the number of states.")
+@click.option("--oscillating-states", callback=_counts, metavar="N", help="Likewise.")
+@click.option("--ground", metavar="PRIOR", help='The prior of E0, such as "log 0.5(3)".')
+@click.option("--oscillating-ground", metavar="PRIOR", help="Likewise, for the oscillating states.")
+@click.option("--gaps", metavar="PRIOR", help="The prior of the gaps between levels.")
+@click.option("--amplitudes", metavar="PRIOR", help="The prior of the amplitudes.")
+@click.option("--constant", metavar="PRIOR", help="Add a constant with this prior.")
+@click.option("--method", metavar="NAME", help="bootstrap (default) or jackknife.")
+@click.option("--samples", type=int, help="Bootstrap resamples. Default: 1000.")
+@click.option("--seed", type=int, help="Default: 0.")
+@click.option("--bin", callback=_number_or_word, metavar="N", help="Configurations in a bin.")
+@click.option("--weights", metavar="KIND", help="full (default) or diagonal.")
+@click.option("--svdcut", callback=_number_or_word, metavar="X", help="A number, or auto.")
+@click.option("--calibrate/--no-calibrate", default=None, help="The finite-sample correction.")
+@data_options
+@worker_options
+@click.option("--no-report", is_flag=True, help="Skip the figures, the tables and report.html.")
+def command(
+    file: str,
+    key: str | None,
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    no_report: bool,
+    **options: Any,
+) -> None:
+    """Analyse one correlator, choosing everything from the data.
+
+    FILE is a data file, or a quoted glob for a file per configuration. KEY names the correlator if
+    there are several. Each choice is printed, and the flags override them. The config.toml that is
+    written repeats the analysis under `qcdfit run`.
+    """
+    from qcdfit.analysis.job import Job
+    from qcdfit.analysis.writing import config_text
+    from qcdfit.cli.run import analyse_and_show
+    from qcdfit.workers import open_executor
+
+    ensemble, selection = data_tables(options)
+    key = key or _only_key(file, ensemble, selection)
+    name = key.strip("/").replace("*", "") or "C"
+    job = Job.of(
+        _tables(name, ensemble | {"files": file}, selection | {"key": key}, options), base=Path()
+    )
+    stem = Path(file.removesuffix(".gz")).stem.replace("*", "").strip(".")
+    folder = out / re.sub(r"[^\w.+-]+", "_", f"{stem or 'data'}-{name}")[:200]
+    with open_executor(jobs, scheduler) as executor:
+        result = analyse_and_show(
+            job,
+            folder,
+            executor=executor,
+            report=not no_report,
+            extra_files=lambda result: {"config.toml": config_text(result)},
+        )
+    if not result.usable:
+        raise SystemExit(1)
+
+
+def _only_key(file: str, ensemble: dict[str, Any], selection: dict[str, Any]) -> str:
+    from qcdfit.ensembles.read import list_keys
+    from qcdfit.ensembles.settings import EnsembleSettings
+    from qcdfit.settings import validate
+
+    keys = list_keys(validate(EnsembleSettings, ensemble | {"files": file}, ""), base=Path())
+    if len(keys) == 1:
+        return keys[0]
+    inspect = shlex.join(["qcdfit", "inspect", file])
+    if not keys:
+        raise InputError(f"{file}: it holds nothing that looks like a correlator. Try `{inspect}`.")
+    listed = "".join(f"\n  {key}" for key in keys[:_KEYS_SHOWN])
+    more = f"\n  and {len(keys) - _KEYS_SHOWN} more: see `{inspect}`" * (len(keys) > _KEYS_SHOWN)
+    example = shlex.join(["qcdfit", "fit", file, keys[0], *as_flags(ensemble | selection)])
+    raise InputError(
+        f"{file} holds {len(keys)} correlators:{listed}{more}\nName one, as in\n  {example}"
+    )
+
+
+def _tables(
+    name: str, ensemble: dict[str, Any], selection: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Any]:
+    from qcdfit.analysis.loading import oscillating_name
+
+    def given(*keys: str, prefix: str = "") -> dict[str, Any]:
+        return {key: options[prefix + key] for key in keys if options[prefix + key] is not None}
+
+    correlator = selection | given(
+        "boundary", "fold", "oscillating", "tmin", "tmax", "amplitudes", "constant"
+    )
+    spectra = {name: given("states", "ground", "gaps")}
+    partner = given("states", "ground", prefix="oscillating_")
+    if partner and options["oscillating"] is False:
+        raise InputError("--no-oscillating contradicts the other --oscillating flags. Remove one.")
+    if partner or options["oscillating"]:
+        spectra[oscillating_name(name)] = partner | given("gaps")
+        correlator["oscillating"] = True
+    return {
+        "ensemble": ensemble,
+        "resampling": given("method", "samples", "seed", "bin"),
+        "covariance": given("weights", "svdcut", "calibrate"),
+        "spectra": spectra,
+        "correlators": {name: correlator},
+    }
