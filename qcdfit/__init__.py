@@ -9,7 +9,7 @@ from qcdfit.version import VERSION as __version__
 if TYPE_CHECKING:
     from qcdfit import varpro
     from qcdfit.analysis.config import Spectrum
-    from qcdfit.api import Result, fit, load_result, run
+    from qcdfit.api import Result, fit, load_result, run, run_all
     from qcdfit.models.basis import Basis
     from qcdfit.report import figures, tables
     from qcdfit.stats.estimate import Estimate, covariance
@@ -28,6 +28,7 @@ __all__ = [
     "fit",
     "load_result",
     "run",
+    "run_all",
     "tables",
     "to_gvar",
     "varpro",

@@ -1,21 +1,22 @@
 """The public functions, and the result as users hold it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from qcdfit.analysis import storage
 from qcdfit.analysis.config import Spectrum
-from qcdfit.analysis.job import Job
 from qcdfit.analysis.loading import oscillating_name
+from qcdfit.analysis.project import load_single
 from qcdfit.analysis.result import Outcome
-from qcdfit.errors import InputError, suggest
+from qcdfit.errors import FitError, InputError, suggest
 from qcdfit.models.basis import Basis
 from qcdfit.models.effective_mass import Boundary
 from qcdfit.report.text import summary
 from qcdfit.stats.covariance import SvdCut, Weights
 from qcdfit.stats.resampling import Method
+from qcdfit.workers import open_executor
 
 PathLike = str | os.PathLike[str]
 
@@ -44,14 +45,56 @@ class Result(Outcome):
         return fragment(self)
 
 
-def run(config: PathLike | Mapping[str, Any], *, data: Mapping[str, Any] | None = None) -> Result:
+def run(
+    config: PathLike | Mapping[str, Any],
+    *,
+    data: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Result:
     """Run the analysis in a TOML file, or in a mapping of the same shape. Nothing is written.
 
     `data` takes the place of the files. By key it holds arrays (configurations, times), as a gvar
-    data set does, or pyerrors Corr objects.
+    data set does, or pyerrors Corr objects. The fits of a scan are shared among `jobs` local
+    processes, or among the workers of the Dask `scheduler` at an address.
     """
-    job = Job.load(config)
-    return Result(**vars(job.run(job.read(data))))
+    job = load_single(config)
+    with open_executor(jobs, scheduler) as executor:
+        return Result(**vars(job.run(job.read(data), executor=executor)))
+
+
+def run_all(
+    configs: PathLike | Mapping[str, Any] | Iterable[PathLike | Mapping[str, Any]],
+    *,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> dict[str, Result]:
+    """Run several configs, or one with an [each] table, and return the results by name.
+
+    With `out` this writes what `qcdfit run` does, and skips what is unchanged unless `force`.
+    If some analyses fail, the others are finished and saved first. The error then names every
+    failure, and has the results of the others in its attribute `results`.
+    """
+    from qcdfit.project.layout import lay_out
+    from qcdfit.project.running import run_analyses, write_summary
+
+    listed = [configs] if isinstance(configs, str | os.PathLike | Mapping) else configs
+    layout = lay_out(listed, None if out is None else Path(out))
+    with open_executor(jobs, scheduler) as executor:
+        finished = list(run_analyses(layout, executor, report=report, force=force))
+    for table in layout.summaries:
+        write_summary(table, finished, report=report, force=force)
+    ends = {each.analysis.label: each.outcome for each in finished}
+    results = {name: Result(**vars(end)) for name, end in ends.items() if isinstance(end, Outcome)}
+    if errors := [end for end in ends.values() if isinstance(end, Exception)]:
+        kind = FitError if all(isinstance(error, FitError) for error in errors) else InputError
+        failure = kind("\n".join([f"{len(errors)} of {len(ends)} failed:", *map(str, errors)]))
+        vars(failure)["results"] = results
+        raise failure
+    return results
 
 
 def fit(

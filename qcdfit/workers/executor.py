@@ -1,14 +1,21 @@
-"""Where independent tasks run. Their results never depend on it."""
+"""The interface through which tasks are run, and the executor that stays in this process."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import lru_cache
 from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from qcdfit.errors import FitError
+
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
+
+
+class WorkerLost(FitError):
+    """A worker died with tasks unfinished. The executor can still be used."""
 
 
 class Executor(Protocol):
@@ -24,18 +31,22 @@ class Serial:
     def map(
         self, function: Callable[[_Task], _Answer], tasks: Sequence[_Task]
     ) -> Iterator[_Answer]:
-        return map(function, tasks)
+        for task in tasks:
+            with one_blas_thread():
+                answer = function(task)
+            yield answer
 
 
-SERIAL = Serial()
+SERIAL: Executor = Serial()
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Threads do not help with small matrices, crowd a shared machine, and change the rounding."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1)
+    limit: AbstractContextManager[Any] = _controller(len(sys.modules)).limit(limits=1)
     return limit
 
 
-@cache
-def _controller() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _controller(modules: int) -> ThreadpoolController:
+    """Finding the libraries is slow, and only an import can bring a new one."""
     return ThreadpoolController()

@@ -1,0 +1,147 @@
+"""qcdfit run: the analyses that configs describe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from qcdfit.cli.console import complain, exit_status, note, warn
+from qcdfit.cli.worker_options import worker_options
+from qcdfit.errors import FitError
+from qcdfit.report.escaping import printable
+
+if TYPE_CHECKING:
+    from qcdfit.analysis.job import Job
+    from qcdfit.analysis.result import Outcome
+    from qcdfit.project.running import Finished
+    from qcdfit.workers import Executor
+
+
+@click.command("run")
+@click.argument(
+    "configs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="CONFIG..."
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="Write under DIR, in a folder named after each config.",
+)
+@worker_options
+@click.option("--force", is_flag=True, help="Run even the analyses that have not changed.")
+@click.option("--no-report", is_flag=True, help="Draw no figures and write no report.html.")
+def command(
+    configs: tuple[Path, ...],
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    force: bool,
+    no_report: bool,
+) -> None:
+    """Run the analyses that TOML configs describe.
+
+    Each writes result.json, result.h5, report.html and figures/. Several, from many configs or from
+    one with an [each] table, also get a summary. One that fails does not stop the others, and one
+    whose settings and data have not changed is not run again.
+    """
+    from qcdfit.project.layout import lay_out
+    from qcdfit.project.running import run_analyses, summary_text, write_summary
+    from qcdfit.workers import open_executor
+
+    layout = lay_out(configs, out)
+    several = bool(layout.summaries)
+    note(map(printable, layout.notes))
+    finished, status = [], 0
+    with open_executor(jobs, scheduler) as executor:
+        for each in run_analyses(layout, executor, report=not no_report, force=force):
+            finished.append(each)
+            if several:
+                position = f"{len(finished)} of {len(layout.analyses)}"
+                click.secho(f"== {printable(each.analysis.label)} ({position}) ==", bold=True)
+            status = max(status, _tell(each))
+            if several:
+                click.echo()
+    if several:
+        click.secho("== Summary ==", bold=True)
+        click.echo(summary_text({each.analysis.label: each for each in finished}))
+    for summary in layout.summaries:
+        if write_summary(summary, finished, report=not no_report, force=force):
+            _say(f"The summary is in {summary.place.folder}")
+    click.get_current_context().exit(status)
+
+
+def analyse_and_show(
+    job: Job,
+    folder: Path,
+    *,
+    executor: Executor | None = None,
+    report: bool = True,
+    extra_files: Callable[[Outcome], Mapping[str, str]] | None = None,
+) -> Outcome:
+    """Run one analysis, write its folder and print it. The caller exits with 1 if not `usable`.
+
+    `extra_files` gives texts to write with the result, by name. Later runs never delete them.
+    """
+    from qcdfit.project.building import Order, build
+    from qcdfit.project.layout import mend
+    from qcdfit.project.ledger import Owner, check_ours, publish
+    from qcdfit.workers import SERIAL
+
+    # The commands that come here keep their config in the folder, so none outside has a claim.
+    owner = Owner(None)
+    mend(folder)
+    check_ours(owner, folder)
+    built = build(Order(job=job, report=report), executor or SERIAL)
+    assert built is not None
+    texts = extra_files(built.outcome) if extra_files else {}
+    extras = {name: text.encode() for name, text in texts.items()}
+    publish(folder, owner, built.files, fingerprint=built.fingerprint, report=report, extras=extras)
+    _show(built.outcome, folder)
+    _say_written(folder, *extras)
+    return built.outcome
+
+
+def _tell(finished: Finished) -> int:
+    """Print how an analysis ended, and return its exit status."""
+    outcome, place = finished.outcome, finished.analysis.place
+    assert place is not None
+    if isinstance(outcome, Exception):
+        complain(outcome)
+        if (place.folder / "result.json").exists():
+            _say(f"The result in {place.folder} is from an earlier run.")
+        return exit_status(outcome)
+    _show(outcome, place.folder)
+    if finished.skipped:
+        _say(f"Skipped, as {place.folder} is up to date. --force runs it again.")
+    else:
+        _say_written(place.folder)
+    return 0 if outcome.usable else 1
+
+
+def _show(outcome: Outcome, folder: Path) -> None:
+    from qcdfit.report.text import summary
+
+    note(map(printable, outcome.choices))
+    if outcome.usable:
+        click.echo(summary(outcome))
+    warn(map(printable, outcome.warnings))
+    if not outcome.usable:
+        details = folder / ("report.html" if (folder / "report.html").exists() else "result.json")
+        text = (
+            f"The fit gave no usable answer. The warnings say why, and {details} has the details."
+        )
+        complain(FitError(printable(text)))
+
+
+def _say_written(folder: Path, *extras: str) -> None:
+    usual = ("result.json", "result.h5", "report.html", "figures/")
+    _say(f"Wrote {folder}: {', '.join(n for n in (*usual, *extras) if (folder / n).exists())}")
+
+
+def _say(text: str) -> None:
+    click.echo(printable(text), err=True)

@@ -1,0 +1,1 @@
+"""Many analyses: their folders, reruns and summary. Writes results and never prints."""

@@ -1,0 +1,156 @@
+"""Running the analyses of a layout, so that one failure stops no other."""
+
+import hashlib
+import traceback
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+
+from qcdfit.analysis import storage
+from qcdfit.analysis.job import Job
+from qcdfit.analysis.result import Outcome
+from qcdfit.atomic import write_text
+from qcdfit.errors import FitError, InputError
+from qcdfit.project.building import Built, Order, build, collecting
+from qcdfit.project.layout import Analysis, Layout, Summary
+from qcdfit.project.ledger import LEDGER, Ledger, publish, read_ledger, saved_fingerprint
+from qcdfit.report.escaping import printable
+from qcdfit.report.text import comparison
+from qcdfit.workers import SERIAL, Executor, WorkerLost
+
+_Answer = Built | Exception | None
+
+
+@dataclass(frozen=True)
+class Finished:
+    analysis: Analysis
+    outcome: Outcome | Exception
+    fingerprint: str | None = None
+    skipped: bool = False
+
+
+def run_analyses(
+    layout: Layout, executor: Executor, *, report: bool, force: bool
+) -> Iterator[Finished]:
+    """Each analysis in turn, once it is saved. Several share the workers; one spreads its scan."""
+    orders = {
+        each.label: _order(each, each.job, report=report, force=force)
+        for each in layout.analyses
+        if isinstance(each.job, Job)
+    }
+    _mark_lists(layout)
+    if len(orders) == 1:
+        answers: Iterator[_Answer] = (_attempt(order, executor) for order in orders.values())
+    else:
+        if any(order.save and order.report and not order.unless for order in orders.values()):
+            import_module("qcdfit.report.output")  # once, for the workers to inherit
+        answers = _surviving(executor, list(orders.values()))
+    for each in layout.analyses:
+        if isinstance(each.job, InputError):
+            yield Finished(each, each.job)
+        else:
+            yield _finish(each, orders[each.label], next(answers))
+
+
+def summary_text(finished: Mapping[str, Finished]) -> str:
+    """A table of the analyses that have a result, and the names of the others."""
+    outcomes = _outcomes(finished)
+    lines = [comparison(outcomes)] if outcomes else []
+    lines += [f"FAILED: {printable(name)}" for name in finished if name not in outcomes]
+    return "\n".join(lines)
+
+
+def write_summary(
+    summary: Summary, finished: Sequence[Finished], *, report: bool, force: bool
+) -> bool:
+    """Return whether there is one: if everything failed, an earlier summary stays as it is."""
+    labelled = {each.analysis.label: each for each in finished}
+    rows = {name: labelled[label] for label, name in summary.rows.items()}
+    if not (outcomes := _outcomes(rows)):
+        return False
+    table, folder = summary_text(rows) + "\n", summary.place.folder
+    marks = [rows[name].fingerprint for name in outcomes]
+    mark = hashlib.sha256(ascii([table, marks]).encode()).hexdigest() if all(marks) else None
+    if mark is not None and not force and mark == saved_fingerprint(folder, report=report):
+        return True
+    with collecting() as (scratch, files):
+        if report:
+            from qcdfit.report.output import write_comparison
+
+            write_comparison(outcomes, scratch)
+    files["summary.txt"] = table.encode()
+    publish(folder, summary.place.owner, files, fingerprint=mark, report=report)
+    return True
+
+
+def _outcomes(finished: Mapping[str, Finished]) -> dict[str, Outcome]:
+    return {
+        name: each.outcome for name, each in finished.items() if isinstance(each.outcome, Outcome)
+    }
+
+
+def _order(analysis: Analysis, job: Job, *, report: bool, force: bool) -> Order:
+    if analysis.place is None:
+        return Order(job=job, save=False)
+    saved = None if force else saved_fingerprint(analysis.place.folder, report=report)
+    return Order(job=job, report=report, unless=saved)
+
+
+def _mark_lists(layout: Layout) -> None:
+    """Record whose each list's folder is, and where that config is now."""
+    for place in layout.lists:
+        earlier, mine = read_ledger(place.folder), Ledger.of(place.owner, place.folder)
+        if earlier is not None:
+            where = mine.model_dump(include={"config", "config_from_here"})
+            mine = earlier.model_copy(update=where)
+        if mine != earlier:
+            write_text(place.folder / LEDGER, mine.text())
+
+
+def _surviving(executor: Executor, orders: Sequence[Order]) -> Iterator[_Answer]:
+    """A dead worker does not tell which analysis was to blame, so the next is tried on its own."""
+    waiting, alone = deque(orders), False
+    while waiting:
+        try:
+            for answer in executor.map(_attempt, [waiting[0]] if alone else list(waiting)):
+                waiting.popleft()
+                yield answer
+        except WorkerLost as error:
+            if not alone:
+                alone = True
+                continue
+            yield _named(waiting.popleft(), FitError(str(error)))
+        alone = False
+
+
+def _attempt(order: Order, executor: Executor = SERIAL) -> _Answer:
+    try:
+        return build(order, executor)
+    except (InputError, FitError, OSError) as error:
+        return error.with_traceback(None)  # whose frames would keep the data in memory
+    except MemoryError:
+        return _named(order, FitError("Memory ran out. Use fewer jobs or fewer resamples."))
+    except Exception:
+        text = f"This is a fault in qcdfit; please report it.\n{traceback.format_exc()}"
+        return _named(order, FitError(text))
+
+
+def _named(order: Order, error: FitError) -> FitError:
+    return FitError(f"{order.job.origin}: {error}") if order.job.origin else error
+
+
+def _finish(analysis: Analysis, order: Order, answer: _Answer) -> Finished:
+    place = analysis.place
+    if isinstance(answer, Exception):
+        return Finished(analysis, answer)
+    try:
+        if answer is None:
+            assert place is not None
+            return Finished(analysis, storage.load(place.folder), order.unless, skipped=True)
+        mark = answer.fingerprint
+        if place is not None:
+            publish(place.folder, place.owner, answer.files, fingerprint=mark, report=order.report)
+    except (InputError, OSError) as error:
+        return Finished(analysis, error)
+    return Finished(analysis, answer.outcome, mark)
