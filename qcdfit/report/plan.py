@@ -64,6 +64,11 @@ def _histogram_names(result: Outcome) -> list[str]:
     return list(dict.fromkeys([*headline[:1], *phrases.heavy_tailed_values(result), *headline]))
 
 
+def _binning_names(result: Outcome) -> list[str]:
+    names, headline = [each.value for each in result.binning], phrases.headline_values(result)
+    return [name for name in names if name in headline] or names
+
+
 KINDS = (
     Kind(
         figures.effective_mass,
@@ -154,7 +159,7 @@ KINDS = (
     Kind(
         figures.binning,
         "Binning",
-        lambda result: [each.value for each in result.binning],
+        _binning_names,
         2,
         False,
         "The error levels off once bins outlast the autocorrelation. The band is the level that "

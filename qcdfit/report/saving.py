@@ -19,13 +19,13 @@ from qcdfit.errors import InputError, suggest
 from qcdfit.report.escaping import csv_text
 from qcdfit.report.style import EMBEDDED_FONTS, StyledFigure
 
-# Without dates, the same figure is the same file.
-_METADATA: dict[str, dict[str, Any]] = {
-    "pdf": {"CreationDate": None},
-    "png": {},
-    "svg": {"Date": None},
+# Without dates, the same figure is the same file. Harder compression gains little, and is slow.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 4}},
+    "svg": {"metadata": {"Date": None}},
 }
-FORMATS = (*_METADATA, "csv")
+FORMATS = (*_OPTIONS, "csv")
 
 _numbers: WeakKeyDictionary[Axes, list[dict[str, Any]]] = WeakKeyDictionary()
 
@@ -36,7 +36,12 @@ def record(ax: Axes, series: str, /, **columns: ArrayLike) -> None:
     _numbers.setdefault(ax, []).append(dict(zip(("series", *columns), arrays, strict=True)))
 
 
-def save(ax: Axes | Figure, path: str | PathLike[str], *more: str | PathLike[str], dpi: float | None = None) -> None:
+def save(
+    ax: Axes | Figure,
+    path: str | PathLike[str],
+    *more: str | PathLike[str],
+    dpi: float | None = None,
+) -> None:
     """Write the whole figure as .pdf, .png or .svg, or its numbers as .csv, to each path.
 
     Fonts are embedded and never Type 3, whoever made the figure. Folders are made as needed.
@@ -74,7 +79,7 @@ def render(ax: Axes | Figure, formats: Iterable[str], dpi: float | None = None) 
                 files[name] = _numbers_text(figure).encode()
                 continue
             stream = io.BytesIO()
-            figure.savefig(stream, format=name, dpi=dpi, metadata=_METADATA[name])
+            figure.savefig(stream, format=name, dpi=dpi, **_OPTIONS[name])
             files[name] = stream.getvalue()
     return files
 

@@ -98,13 +98,11 @@ def symbol(result: Outcome, name: str, units: Units) -> str:
     return f"${mathematics}$" + f"({style.plain(operator, 10)})" * bool(operator)
 
 
-def owned(label: str, owner: str) -> str:
-    return f"{label} ({style.plain(owner, 16)})" if owner else label
-
-
 def value_axis(result: Outcome, name: str, units: Units) -> tuple[str, float]:
     """The label of an axis that shows a value, and the factor on the numbers."""
-    label = owned(symbol(result, name, units), owner(result, name))
+    label = symbol(result, name, units)
+    if owner(result, name):
+        label += f" ({style.plain(owner(result, name), 16)})"
     if is_energy(result, name):
         return label + " [MeV]" * bool(units.spacing), units.factor
     value = result[name]

@@ -138,7 +138,7 @@ def three_point_ratio(
         record(ax, f"{name}.nn_0_0", ratio=element.mean, error=element.sdev)
         common.set_y_range(ax, *held, margin=0.25)
         ax.set_xlabel("$(t - T/2)/a$")
-        ax.set_ylabel(style.over_power(common.owned("$R(t, T)$", name), power))
+        ax.set_ylabel(style.over_power(f"$R(t, T)$ for {style.plain(name, 16)}", power))
         style.tidy(ax, whole_x=True)
         style.legend(ax)
     return ax
