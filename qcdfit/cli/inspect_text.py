@@ -116,7 +116,7 @@ def _configurations(items: Sequence[Item]) -> list[str]:
 def _suggestion(survey: Survey, choice: Mapping[str, Any]) -> list[str]:
     item = example([item for item in survey.items if item.sampling] or survey.items)
     if not item.correlator:
-        return ["None of these looks like a correlator on several configurations."]
+        return ["No correlator on several configurations is here. If each has a file, name all."]
     ensemble = survey.settings.model_dump(exclude_none=True)
     correlator: dict[str, Any] = {"key": item.key, **choice}
     if item.needs_axes:

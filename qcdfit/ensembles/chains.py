@@ -148,8 +148,8 @@ def _merge_repeats(chains: Chains, request: Request, remarks: Remarks) -> Chains
         if not request.selection.average:
             raise InputError(
                 f"Configuration {chains.numbers[row]} comes twice: in {earlier.origin} and in "
-                f"{piece.origin}. Remove one; list separate chains as streams; or, for several "
-                "sources on one configuration, set average = true."
+                f"{piece.origin}. Choose between them with file in the correlator's table; list "
+                "separate chains as streams; or, for several sources, set average = true."
             )
     starts = np.flatnonzero(fresh)
     totals = np.add.reduceat(counts, starts)

@@ -100,7 +100,7 @@ def _configuration(ensemble: Ensemble, row: int) -> str:
 
 def _identical(ensemble: Ensemble, values: Floats) -> str | None:
     # At one or two times, numbers with few digits agree by chance.
-    if values.shape[1] < 3 or np.diff(np.sort(values[:, 0])).all():
+    if values.shape[1] < 3 or np.diff(np.sort(values.sum(axis=1))).all():
         return None
     seen: dict[bytes, int] = {}
     pairs = [(seen.setdefault(v.tobytes(), row), row) for row, v in enumerate(values)]

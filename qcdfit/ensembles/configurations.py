@@ -1,11 +1,12 @@
 """Which configurations to use, by their numbers."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qcdfit.arrays import Bools, Ints
-from qcdfit.ensembles.files import DataFile, listed
+from qcdfit.ensembles.files import LONG_SERIES, DataFile, listed
 from qcdfit.ensembles.keys import some
 from qcdfit.ensembles.settings import EnsembleSettings
 from qcdfit.errors import InputError
@@ -41,14 +42,16 @@ def is_wanted(number: int, settings: EnsembleSettings) -> bool:
 
 
 def representatives(files: list[DataFile], settings: EnsembleSettings) -> list[DataFile]:
-    """One file of each kind in the first stream, a wanted one where there is such."""
-    kinds: dict[tuple[str, str], DataFile] = {}
-    for file in sorted(
-        files, key=lambda f: not (f.number is None or is_wanted(f.number, settings))
-    ):
+    """The files to look into for keys: of a long numbered series one, a wanted one if possible."""
+    kinds = defaultdict(list)
+    for file in files:
         if file.stream == 0:
-            kinds.setdefault((file.family, file.label if file.number is not None else ""), file)
-    return list(kinds.values())
+            kinds[file.kind].append(file)
+    chosen = []
+    for series in kinds.values():
+        wanted = [f for f in series if f.number is None or is_wanted(f.number, settings)] or series
+        chosen += wanted if len(series) <= LONG_SERIES else wanted[:1]
+    return chosen
 
 
 def choose(numbers: Ints, streams: Ints, settings: EnsembleSettings, origin: str) -> Bools:

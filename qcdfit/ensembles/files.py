@@ -16,6 +16,8 @@ from qcdfit.ensembles.settings import EnsembleSettings
 from qcdfit.errors import InputError
 
 PLACEHOLDER = "{config}"
+LONG_SERIES = 16
+"""More files of one kind than this are expected to hold the same keys."""
 _DIGITS = re.compile(r"([0-9]{1,15})")
 _SUFFIX = re.compile(r"(\.(?:[A-Za-z][A-Za-z_-]*|[Hh][A-Za-z]*5))?(\.gz)?$")
 _T = TypeVar("_T")
@@ -34,6 +36,11 @@ class DataFile:
     """None if the name has no number, or several that could be the configuration's."""
     label: str
     """The stem, less the number."""
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        """Equal for files whose names differ in the configuration number alone."""
+        return self.family, "" if self.number is None else self.label
 
 
 def listed(value: _T | list[_T] | None) -> list[_T]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,13 @@ class Request:
     def by_default(self) -> bool:
         return self.selection.key is None and not self.selection.where
 
+    def looks_in(self, file: DataFile) -> bool:
+        wanted = self.selection.file
+        if wanted is None or wanted == file.label:
+            return True
+        parts = wanted.split("/")
+        return all(map(fnmatchcase, reversed(file.path.parts), reversed(parts)))
+
 
 def gather(
     files: Sequence[DataFile],
@@ -83,16 +91,23 @@ def gather(
             try:
                 with opener(file) as archive:
                     for request in requests:
-                        _take(request, archive, file, settings)
+                        if request.looks_in(file):
+                            _take(request, archive, file, settings)
             except InputError as error:
                 if not _may_skip(file, settings):
                     raise
                 unreadable[file] = error
             advance(1)
     for request in requests:
-        if not request.pieces and not request.spare and len(unreadable) == len(files):
-            raise next(iter(unreadable.values()))
-        _settle(request, [f for f in files if f not in unreadable], opener, remarks)
+        ours = [file for file in files if request.looks_in(file)]
+        if not ours:
+            raise InputError(
+                f"{request.name}: file = {request.selection.file!r} matches none of the "
+                f"ensemble's files, {some([file.path.name for file in files], 3)}. Correct it."
+            )
+        if all(file in unreadable for file in ours):
+            raise unreadable[ours[0]]
+        _settle(request, [file for file in ours if file not in unreadable], opener, remarks)
     _account_for(files, unreadable, requests, opener, settings, remarks)
     return requests
 
@@ -299,7 +314,7 @@ def _account_for(
     for request in requests:
         families = {piece.file.family for piece in request.pieces if piece.single}
         held = {(piece.file.stream, piece.file.number) for piece in request.pieces}
-        for file in files:
+        for file in filter(request.looks_in, files):
             if file.family in families and (file.stream, file.number) not in held:
                 if file.number is not None and _may_skip(file, settings):
                     remarks.skipped.add(file.number)

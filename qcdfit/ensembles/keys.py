@@ -56,7 +56,13 @@ def could_be_correlator(entry: Entry, file: DataFile) -> bool:
 
 def shared_key(entry: Entry, file: DataFile) -> str:
     """The key that finds this entry in every file of its kind."""
-    return file.label if entry.anonymous and file.one_of_many else entry.key
+    part = entry.numbers is not None or holds_one_configuration(entry)
+    return file.label if entry.anonymous and file.one_of_many and part else entry.key
+
+
+def holds_one_configuration(entry: Entry) -> bool:
+    """Whether it would, in one of many numbered files."""
+    return len(entry.shape) < 2 or entry.shape[0] == 1 or entry.axes == ("repeat", "t")
 
 
 def some(items: Sequence[object], count: int = 5) -> str:

@@ -77,6 +77,8 @@ class Selection(Settings):
     """Where one correlator is in the files, and what is done to each key before averaging."""
 
     key: Text | Annotated[list[Text], Field(min_length=1)] | None = None
+    file: Text | None = None
+    """A pattern for the names of the files to look in, where several hold the same key."""
     where: dict[str, Attribute] | None = None
     average: Flag | None = None
     axes: list[Axis] | None = None

@@ -15,10 +15,17 @@ from qcdfit.ensembles.axes import Roles, likely_axes, spelled
 from qcdfit.ensembles.checks import data_warnings
 from qcdfit.ensembles.configurations import representatives
 from qcdfit.ensembles.ensemble import Ensemble
-from qcdfit.ensembles.files import DataFile, find_files
+from qcdfit.ensembles.files import LONG_SERIES, DataFile, find_files
 from qcdfit.ensembles.formats import open_archive
 from qcdfit.ensembles.formats.columns import AmbiguousTableError
-from qcdfit.ensembles.keys import could_be_correlator, explain_absence, match, shared_key, some
+from qcdfit.ensembles.keys import (
+    could_be_correlator,
+    explain_absence,
+    holds_one_configuration,
+    match,
+    shared_key,
+    some,
+)
 from qcdfit.ensembles.read import read_ensemble
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
 from qcdfit.errors import InputError
@@ -86,10 +93,10 @@ def group_files(settings: EnsembleSettings, base: Path) -> list[list[DataFile]]:
     """The files in sets that are surveyed together: those that hold a configuration each."""
     kinds = defaultdict(list)
     for file in find_files(settings, base):
-        kinds[file.family, file.label if file.number is not None else ""].append(file)
+        kinds[file.kind].append(file)
     groups = []
     for files in kinds.values():
-        if files[0].one_of_many and (len(files) > 8 or _hold_one_each(files, settings)):
+        if files[0].one_of_many and _hold_one_each(files, settings):
             groups.append(files)
         else:
             groups += [[replace(file, one_of_many=False)] for file in files]
@@ -156,12 +163,14 @@ def telling_attributes(items: Sequence[Item]) -> dict[str, list[str]]:
 
 
 def _hold_one_each(files: list[DataFile], settings: EnsembleSettings) -> bool:
+    if len(files) > LONG_SERIES:
+        return True
     try:
         with open_archive(file := representatives(files, settings)[0], settings) as archive:
             entries = [e for e in match(archive, "*", None) if could_be_correlator(e, file)]
     except InputError:
         return False
-    return any(len(e.shape) == 1 or e.shape[0] == 1 or e.axes == ("repeat", "t") for e in entries)
+    return any(map(holds_one_configuration, entries))
 
 
 def _items(

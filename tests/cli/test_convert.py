@@ -68,6 +68,17 @@ def test_tables_for_each_configuration_keep_their_times():
     assert np.array_equal(series.values, VALUES)
 
 
+def test_different_correlators_with_like_names_stay_apart():
+    for number in NUMBERS:
+        Path(f"kaon.{number}.h5").write_bytes(Path(f"run.{number}.h5").read_bytes())
+    convert("run.*.h5 kaon.*.h5 -o all.h5")
+    assert np.array_equal(read("all.h5", key="kaon/meson/meson_0/corr").series["c"].values, VALUES)
+    for mass in (1, 2):
+        np.save(f"m{mass}.npy", mass * VALUES)
+    convert("m1.npy m2.npy -o all.h5")
+    assert np.array_equal(read("all.h5", key="m2").series["c"].values, 2 * VALUES)
+
+
 def test_groups_in_another_order_are_not_mixed():
     with h5py.File("run.12.h5", "a") as file:
         file["meson/meson_0"].attrs["gamma_snk"] = np.array([b"GammaY"])

@@ -108,6 +108,16 @@ def test_correlators_from_different_files_are_matched_by_number(
     assert len(read_ensemble(settings, selections, base=tmp_path).numbers) == 23
 
 
+def test_files_that_hold_the_same_key_are_told_apart(read, series_of_files, hdf5, values, numbers):
+    for number, row in zip(numbers, values, strict=True):
+        hdf5(f"kaon.{number}.h5", {"c": 2 * row})
+    assert np.array_equal(read("*.h5", file="kaon.*").series["c"].values, 2 * values)
+    with pytest.raises(InputError, match=r"comes twice.*with file"):
+        read("*.h5")
+    with pytest.raises(InputError, match="matches none"):
+        read("*.h5", file="aon.*")
+
+
 def test_unnumbered_correlators_of_unequal_length_are_refused(read, values):
     with pytest.raises(InputError, match=r"configurations differ.*'a' has 24.*'b' has 23"):
         read(data={"a": values, "b": values[1:]}, key=["a", "b"])

@@ -76,7 +76,7 @@ def split_rows(text: str, origin: str, *, commas_separate: bool) -> Rows:
         if mark := _COMMENT.search(content):
             comment = comment if rows else content[mark.end() :]
             content = content[: mark.start()]
-        if content.strip().strip(',;"\t -='):
+        if content.strip().strip(',;"\t -=`'):
             rows.append(Row(line, content.strip()))
     if not rows:
         raise InputError(f"{origin}: the file holds only comments. Check that it is the right one.")

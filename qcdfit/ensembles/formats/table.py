@@ -57,7 +57,7 @@ class _Table:
         """The times or configuration numbers that head the value columns, if such do."""
         names = [n for n, r in zip(self.names, self.roles, strict=False) if r == "value"]
         found = [int(hit[1]) for name in names if (hit := _HEADINGS[role].fullmatch(name))]
-        if len(found) < max(len(names), 2) or (role == "t" and found != sorted(set(found))):
+        if len(found) < max(len(names), 2) or (role == "t" and len(set(found)) < len(found)):
             return None
         return np.array(found, np.int64)
 
@@ -116,7 +116,9 @@ def _is_header(cells: list[str], width: int, roles: list[str] | None, rows: Rows
     if roles is not None and len(cells) == width:
         cells = [cell for cell, role in zip(cells, roles, strict=True) if role]
     words = [cell for cell in cells if number(cell) is None]
-    # A row of data with one mistyped cell must not pass for a header.
+    # A row of data with one stray word or mistyped cell must not pass for a header.
+    if len(words) == 1 and len(cells) > max(width, 2) and not _INTEGER.fullmatch(cells[-1]):
+        return False
     if words and (2 * len(words) > len(cells) or (len(cells) != width and cells[0][:1].isalpha())):
         return not all(re.match(r"[-+]?[0-9.]*[0-9][^ ]*$", word) for word in words)
     if at + 1 == len(rows.rows) or not all(map(_INTEGER.fullmatch, cells[1:])) or len(cells) < 3:
@@ -161,8 +163,9 @@ def _entry(key: str, table: _Table, file: DataFile, settings: EnsembleSettings) 
         return array_entry(key, values[order], axes=("t", "config"), times=times, numbers=numbers)
     if "t" in table.roles:
         return _from_blocks(key, table, settings)
-    headed = table.headings("t") if settings.first_t is None else None
-    if headed is not None:
+    headed = table.headings("t")
+    if headed is not None and (settings.first_t is None or np.any(np.diff(headed) != 1)):
+        values, headed = values[:, np.argsort(headed)], np.sort(headed)
         note = f"{table.origin}: the header gives the times, {headed[0]} to {headed[-1]}."
         numbers = table.labels("config") if "config" in table.roles else None
         axes = ("config", "t")

@@ -26,7 +26,7 @@ class _Tag:
 def is_tagged(rows: Rows) -> bool:
     sample = [rows.split(row.text) for row in rows.sample()]
     tagged = [c for c in sample if len(c) > 1 and number(c[0]) is None and number(c[1]) is not None]
-    return 2 * len(tagged) > len(sample)
+    return 2 * sum(any(map(str.isalpha, cells[0])) for cells in tagged) > len(sample)
 
 
 def parse_tagged(rows: Rows, file: DataFile) -> Parsed:

@@ -68,6 +68,16 @@ def test_times_may_start_above_zero(table, read, values):
         read(name, first_t=1)
 
 
+def test_a_header_of_times_decides_their_order(table, read, values):
+    name = table([[f"t{t}" for t in range(11, -1, -1)], *values[:, ::-1]])
+    assert np.array_equal(read(name).series["c"].values, values)
+
+
+def test_a_first_row_with_a_stray_word_is_no_title(table, read, values):
+    with pytest.raises(InputError, match="line 1: "):
+        read(table(values, head="about "))
+
+
 def test_large_rounded_measurements_are_not_taken_for_labels(table, read, values):
     rounded = [[f"{x:.5e}" for x in row] for row in values * 1e7]
     assert np.array_equal(read(table(rounded)).series["c"].values, np.array(rounded, float))
