@@ -51,6 +51,8 @@ class Newton:
         self._stopping = stopping
         self._reach = np.full(len(point.g), _LONGEST_STEP)
         """The length of the next descent's first trial, in units of the problem's scale."""
+        self._caution = np.full(len(point.g), 1e-2)
+        """How firmly a descent holds back the directions that the data do not constrain."""
 
     def propose(self, problem: Problem, point: Point) -> tuple[Floats, Ints]:
         scale = problem.b_scale[:, None]
@@ -70,14 +72,14 @@ class Newton:
 
         rest = np.flatnonzero(~converged & ~moving & np.isfinite(point.g))
         if len(rest):
-            shift = (ridge + 1e-2 * metric)[:, rest]
+            shift = (ridge + self._caution * metric)[:, rest]
             step[:, rest], moving[rest] = self._descend(problem, point, shift, rest)
         converged |= ~moving & (promise <= _ROUNDING_MARGIN * point.noise)
         ends = np.where(converged, Status.CONVERGED.value, Status.STALLED.value)
         return step, np.where(moving, Status.RUNNING.value, ends)
 
     def keep(self, members: Ints) -> None:
-        self._reach = self._reach[members]
+        self._reach, self._caution = self._reach[members], self._caution[members]
 
     def learn(self, point: Point, trial: Point, accepted: Bools) -> None:
         """Nothing to learn: `propose` has already tried its steps."""
@@ -91,6 +93,7 @@ class Newton:
         step = solve_positive(point.curvature, shift, -point.slope)
         step = np.where(np.isnan(step), -point.slope * scale**2, step)
         step /= np.fmax(1, _length(step, scale) / self._reach[members])
+        first = _length(step, scale)
         found = np.zeros(len(members), dtype=bool)
         searching = np.arange(len(members))
         for _ in range(_HALVINGS):
@@ -99,7 +102,9 @@ class Newton:
             if not len(searching):
                 break
             step[:, searching] /= 2
-        self._reach[members] = np.clip(2 * _length(step, scale), 1e-3, _LONGEST_STEP)
+        taken = _length(step, scale)
+        self._reach[members] = np.clip(2 * taken, 1e-3, _LONGEST_STEP)
+        self._caution[members] *= np.where(taken < first, 4, 1 / 4)
         return step, found
 
     def _is_short(self, step: Floats, promise: Floats, point: Point) -> Bools:

@@ -67,15 +67,15 @@ def fit(
     unit = float(np.median(dy))
     functions = ScalarFunctions(terms, xs, bayesian)
     stopping = Stopping(fall=0, absolute=ap, relative=rp, steps=int(ns))
-    search = _Search(functions, y / unit, unit / dy, bayesian is not None, method, stopping)
     with np.errstate(all="ignore"):
+        # With no prior, a common factor in dy moves nothing, but the rules expect g to be sizeable.
+        signal = np.abs(y / dy).max()
+        gain = float(1e3 / signal) if bayesian is None and 0 < signal < 1e3 else 1.0
+        weights = gain * unit / dy
+        search = _Search(functions, y / unit, weights, bayesian is not None, method, stopping)
         point, hessian = search.run(start)
-    return (
-        (point.a[:, 0] * unit).tolist(),
-        point.b[:, 0].tolist(),
-        float(point.chi2_data[0]),
-        hessian,
-    )
+    a, chi2 = point.a[:, 0] * unit, float(point.chi2_data[0]) / gain**2
+    return a.tolist(), point.b[:, 0].tolist(), chi2, hessian / gain**2
 
 
 class _DeadEnd(Exception):
@@ -118,7 +118,7 @@ class _Search:
             if status == Status.STEP_LIMIT and not left:
                 raise FitError(
                     f"No convergence in ns = {self.stopping.steps} steps: b had reached "
-                    f"{_show(b)}, with g = {found.g[0]:.6g}. Raise ns, or start nearer."
+                    f"{_show(b)}. Raise ns, or start nearer."
                 )
             rescaled = self._problem(b)
             drift = np.abs(np.log10(rescaled.b_scale / problem.b_scale)).max(initial=0)
@@ -174,7 +174,9 @@ def _require_minimum(problem: Problem, point: Point, hessian: Floats) -> None:
     softest = vectors[:, 0]
     stiffness = softest**2 @ np.abs(np.diag(scaled))
     sides = project(problem, point.b + np.outer(softest * scale, [1, -1]))
-    if np.any(np.abs(sides.g - point.g) <= 1e3 * point.noise + 1e-13 * stiffness):
+    rise, level = sides.g - point.g, 1e3 * point.noise + 1e-13 * stiffness
+    # A large fall is another basin; a minute one is a plateau that still slopes.
+    if np.any((rise <= level) & (rise > -level - 1e-8)):
         raise _DeadEnd(
             f"{where}, the Hessian is singular: the data do not determine "
             f"b[{np.abs(softest).argmax()}]. Give it a prior, or use fewer parameters"
