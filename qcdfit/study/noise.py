@@ -36,10 +36,9 @@ def measurements(
         for side, size in ("forward", signal.forward), ("backward", signal.backward):
             if size is not None:
                 common, own = field(len(size), side), field(len(size), side, name)
+                mixed = noise.shared**0.5 * common + (1 - noise.shared) ** 0.5 * own
                 with np.errstate(all="ignore"):
-                    values += size.T * (
-                        noise.shared**0.5 * common + (1 - noise.shared) ** 0.5 * own
-                    )
+                    values += size.T * mixed
         data[name] = require_finite(name, values)
     return data
 
@@ -74,8 +73,8 @@ def check_size(noise: NoiseSettings, points: int) -> None:
 def require_finite(name: str, values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise InputError(
-            f"[truth.correlators.{name}]: the correlator or its noise overflows. Check the signs of "
-            "the energies, since a state falls as exp(-E t), and the noise's `growth`."
+            f"[truth.correlators.{name}]: the correlator or its noise overflows. Check the "
+            "energies' signs, since a state falls as exp(-E t), and the noise's `growth`."
         )
     return values
 

@@ -130,6 +130,8 @@ class StudySettings(Settings):
     cut: Positive | None = None
     """Leave out experiments with an energy more than this many widths from its prior's centre."""
     start: dict[Name, Number] = Field(default_factory=dict)
+    scatter: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    """Each experiment multiplies each given start by exp(scatter z), with z standard normal."""
     retry: Flag = True
 
 

@@ -15,7 +15,7 @@ from qcdfit.arrays import Floats, Ints
 from qcdfit.ensembles.ensemble import Ensemble, Series
 from qcdfit.ensembles.write import write_hdf5
 from qcdfit.errors import InputError
-from qcdfit.settings import validate
+from qcdfit.settings import Settings, validate
 from qcdfit.study.noise import Stream, measurements
 from qcdfit.study.settings import Grid, NoiseSettings, StudyTables, TruthSettings
 from qcdfit.study.truth import Truth
@@ -95,7 +95,22 @@ def as_ensemble(
 
 def read_tables(config: ConfigLike) -> tuple[Mapping[str, Any], str]:
     """The tables, and what names them in messages."""
-    return (config, "") if isinstance(config, Mapping) else (read_toml(Path(config)), str(config))
+    if isinstance(config, Mapping):
+        return _plain(config), ""
+    return read_toml(Path(config)), str(config)
+
+
+def _plain(value: Any) -> Any:
+    """As TOML would hold it, so that a sweep can reach inside, and JSON can record it."""
+    if isinstance(value, Settings):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 @contextmanager

@@ -1,0 +1,54 @@
+"""qcdfit study: a Monte Carlo study of how far a fit can be trusted."""
+
+from pathlib import Path
+
+import click
+
+from qcdfit.cli.console import warn
+from qcdfit.cli.worker_options import worker_options
+from qcdfit.errors import FitError
+from qcdfit.report.escaping import file_stems, printable
+
+
+@click.command("study")
+@click.argument("config", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="Write under DIR, in a folder named after the config.",
+)
+@click.option(
+    "--experiments",
+    type=click.IntRange(min=2),
+    metavar="N",
+    help="Run N experiments for each row, whatever the config says.",
+)
+@worker_options
+def command(
+    config: Path, out: Path, experiments: int | None, jobs: int, scheduler: str | None
+) -> None:
+    """Simulate and fit many times, to see how far a fit can be trusted.
+
+    CONFIG is an analysis with a [truth] table in place of data files. The study counts failures,
+    and measures the bias, the spread and how often the error bars hold the truth. It writes
+    study.json and figures/.
+    """
+    from qcdfit import study
+    from qcdfit.report import study_text
+    from qcdfit.report.study_figures import write_figures
+    from qcdfit.workers import open_executor
+
+    folder = out / file_stems([config.stem])[0]
+    with open_executor(jobs, scheduler) as executor:
+        found = study.run(config, experiments=experiments, executor=executor)
+    # Printed first: a folder that cannot be written must not cost a long run its numbers.
+    click.echo(study_text.summary(found))
+    warn(study_text.failure_warnings(found))
+    found.save(folder)
+    write_figures(found, folder)
+    click.echo(printable(f"Wrote {folder}: study.json, figures/"), err=True)
+    if found.failed == found.experiments:
+        raise FitError("Every experiment failed. The warnings say why.")

@@ -1,0 +1,71 @@
+"""The true values that each experiment's answers are compared with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcdfit.analysis.config import Config
+from qcdfit.analysis.expressions import parse_expression
+from qcdfit.analysis.loading import in_order
+from qcdfit.analysis.modelling import build_model
+from qcdfit.arrays import Floats
+from qcdfit.errors import InputError
+from qcdfit.models.symmetry import canonical
+from qcdfit.study.settings import TruthSettings
+
+
+@dataclass(frozen=True)
+class Targets:
+    given: Mapping[str, float]
+    settings: TruthSettings
+    config: Config
+
+    def __post_init__(self) -> None:
+        for name, text in self.settings.values.items():
+            parse_expression(text).check_names(self.given, f"[truth.values] {name}")
+
+    @property
+    def known(self) -> dict[str, float]:
+        values = self._with_derived({name: np.array([x]) for name, x in self.given.items()})
+        return {name: float(value[0]) for name, value in values.items()}
+
+    def of(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """By name, the truth of `count` experiments."""
+        values = {name: np.full(count, value) for name, value in self.given.items()}
+        return self._with_derived(values | (self._drawn(count, rng) if self.settings.draw else {}))
+
+    def _drawn(self, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """Each fitted parameter from its prior. One with a flat prior keeps its given value."""
+        config = self.config
+        for name, spectrum in config.spectra.items():
+            if not spectrum.counts:
+                raise InputError(f"[truth] draw: [spectra.{name}] must give its states and priors.")
+        model = build_model(
+            config,
+            {name: np.zeros(1) for name, entry in config.correlators.items() if entry.fitted},
+            {name: max(spectrum.counts) for name, spectrum in config.spectra.items()},
+        )
+        if missing := [name for name in model.names if name not in self.given]:
+            raise InputError(
+                f"[truth] draw: the fit has {missing[0]}, and the truth has not. Give the truth "
+                "the fit's names, and at least as many states."
+            )
+        variables = model.encode(np.array([np.full(count, self.given[n]) for n in model.names]))
+        held = np.isfinite(model.widths)
+        draws = rng.standard_normal((count, np.count_nonzero(held))).T
+        variables[held] = model.centres[held, None] + model.widths[held, None] * draws
+        with np.errstate(all="ignore"):
+            return dict(zip(model.names, canonical(model, model.decode(variables)), strict=True))
+
+    def _with_derived(self, values: dict[str, Floats]) -> dict[str, Floats]:
+        blank = 0 * next(iter(values.values()))
+        values = values | {
+            name: blank + parse_expression(text).evaluate(values)
+            for name, text in self.settings.values.items()
+        }
+        derived = {name: parse_expression(text) for name, text in self.config.derived.items()}
+        for name in in_order({name: each.names for name, each in derived.items()}, "derived"):
+            if name not in values and set(derived[name].names) <= values.keys():
+                values[name] = blank + derived[name].evaluate(values)
+        return values
