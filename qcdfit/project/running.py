@@ -109,7 +109,7 @@ def _mark_lists(layout: Layout) -> None:
 
 
 def _surviving(executor: Executor, orders: Sequence[Order]) -> Iterator[_Answer]:
-    """A dead worker does not tell which analysis was to blame, so the next is tried on its own."""
+    """An analysis whose worker died is tried once more on its own, with all the memory."""
     waiting, alone = deque(orders), False
     while waiting:
         try:
