@@ -10,7 +10,7 @@ from qcdfit.arrays import Floats
 def central_differences(
     function: Callable[[Floats], Floats], b: Floats, scale: Floats, *, share: float = 6e-6
 ) -> Floats:
-    """d function / db, as (nonlinear, *output), for b (nonlinear, batch) and an output (..., batch).
+    """d function / db, as (nonlinear, *output), for b (nonlinear, batch) and output (..., batch).
 
     Each step is `share` of `scale`, which broadcasts against b. The default balances rounding
     against truncation for a function that is exact to rounding.

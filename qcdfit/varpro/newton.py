@@ -14,6 +14,8 @@ from qcdfit.varpro.rule import Status, Stopping
 
 _LONGEST_STEP = 3.0
 _HALVINGS = 40
+# Each probe of the Hessian returns a whole matrix, so a batch goes in parts of this size.
+_PROBE_NUMBERS = 1_000_000
 # A fall that the search could not find is put down to rounding if within this multiple of it.
 _ROUNDING_MARGIN = 1e3
 
@@ -26,6 +28,13 @@ def half_hessian(problem: Problem, point: Point) -> Floats:
     size, batch = point.b.shape
     if not size:
         return point.curvature
+    parts = min(-(-2 * size**3 * batch // _PROBE_NUMBERS), batch)
+    groups = np.array_split(np.arange(batch), parts)
+    return np.concatenate([_probe(problem.take(some), point.take(some)) for some in groups], axis=2)
+
+
+def _probe(problem: Problem, point: Point) -> Floats:
+    size, batch = point.b.shape
     # Well inside both the parameter's error and its scale, and well above its rounding.
     scale = problem.b_scale[:, None]
     errors = np.einsum("iib->ib", point.curvature) ** -0.5
@@ -87,7 +96,7 @@ class Newton:
     def _descend(
         self, problem: Problem, point: Point, shift: Floats, members: Ints
     ) -> tuple[Floats, Bools]:
-        """Halve a step downhill until g falls. Returns these members' steps, and which succeeded."""
+        """Halve a step downhill until g falls. Returns the members' steps, and which fell."""
         problem, point = problem.take(members), point.take(members)
         scale = problem.b_scale[:, None]
         step = solve_positive(point.curvature, shift, -point.slope)

@@ -1,4 +1,4 @@
-"""`fit`, with the arguments and results that M. Di Pierro's "Improving Non-linear Fits" gives it."""
+"""`fit`, with the arguments and results of M. Di Pierro's "Improving Non-linear Fits"."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import numpy as np
 
 from qcdfit.arrays import Floats
 from qcdfit.errors import FitError, InputError, suggest
+from qcdfit.varpro.linalg import dot, solve_positive
 from qcdfit.varpro.newton import half_hessian
 from qcdfit.varpro.problem import Priors, Problem
 from qcdfit.varpro.projection import Point, project
@@ -133,7 +134,7 @@ class _Search:
         point = project(problem, solve(problem, b, method=self.method, stopping=last).b)
         hessian = 2 * half_hessian(problem, point)[..., 0]
         _require_minimum(problem, point, hessian)
-        return point, hessian
+        return _refine(problem, point, hessian), hessian
 
     def _problem(self, b: Floats) -> Problem:
         scale = natural_scale(self.functions, self.weights, b[:, 0])
@@ -176,13 +177,22 @@ def _require_minimum(problem: Problem, point: Point, hessian: Floats) -> None:
     sides = project(problem, point.b + np.outer(softest * scale, [1, -1]))
     rise, level = sides.g - point.g, 1e3 * point.noise + 1e-13 * stiffness
     # A large fall is another basin; a minute one is a plateau that still slopes.
-    if np.any((rise <= level) & (rise > -level - 1e-8)):
+    if np.any((rise <= level) & (rise > -level - 1e-8 * np.maximum(np.abs(point.g), 1))):
         raise _DeadEnd(
             f"{where}, the Hessian is singular: the data do not determine "
             f"b[{np.abs(softest).argmax()}]. Give it a prior, or use fewer parameters"
         )
     if values[0] < -1e-6 * stiffness:
         raise _DeadEnd(f"{where}, g has a saddle or a maximum, not a minimum")
+
+
+def _refine(problem: Problem, point: Point, hessian: Floats) -> Point:
+    """Take a last Newton step that is too small for g to show: its gradient holds more digits."""
+    step = solve_positive(hessian[..., None] / 2, np.zeros_like(point.b), -point.slope)
+    if not 0 < -dot(point.slope, step)[0] < 1e3 * point.noise[0]:
+        return point
+    trial = project(problem, point.b + step)
+    return trial.where(trial.g <= point.g + 2 * point.noise, point)
 
 
 def _show(b: Floats) -> str:

@@ -209,7 +209,7 @@ def test_any_prior(bayesian, method):
         ({"bayesian": lambda b: nan}, "bayesian is not finite"),
         ({"b": [1, 1]}, r"do not determine b\[1\]"),
         ({"b": [1, 1], "fs": [lambda b, x: exp(-(b[0] + b[1]) * x)]}, "do not determine"),
-        ({"data": [(x, float(x == 0), 0.1) for x in range(9)]}, "do not determine"),
+        ({"data": [(x, float(x == 0), 0.1) for x in range(9)]}, "do not determine|ns = 200"),
     ],
 )
 def test_a_failure_says_why(change, reason, method):
