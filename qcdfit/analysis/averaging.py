@@ -45,7 +45,7 @@ class Average:
         return list(dict.fromkeys(name for model in models for name in model.names))
 
     def having(self, name: str) -> tuple[list[tuple[Central, int]], Floats]:
-        """The fits with this value, each with its row for it, and their weights among themselves."""
+        """The fits with this value, each with its row for it, and their relative weights."""
         fits = [
             (fit, fit.model.names.index(name)) for fit in self.weights if name in fit.model.names
         ]
@@ -178,7 +178,7 @@ def estimates(found: Average, source: Source) -> dict[str, Estimate]:
 
 
 def _directions(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
-    """Gaussian rows of zero mean. The first ones, of the heaviest fits, are exactly uncorrelated."""
+    """Gaussian rows of zero mean. The first ones, of the heavy fits, are exactly uncorrelated."""
     draws = rng.standard_normal(shape)
     draws -= draws.mean(axis=1, keepdims=True)
     leading = min(shape[0], shape[1] - 1, 30)

@@ -109,9 +109,9 @@ def bin_warnings(ensemble: Ensemble, plan: BinPlan) -> list[str]:
     share = missed_share(plan.tau, size)
     if share > _SHORT_BINS and not plan.missed:
         warnings.append(
-            f"Bins of {size} are too short for the autocorrelation (tau_int is up to {plan.tau:g}): "
-            f"they miss up to {share:.0%} of the variance, so errors may be too small. "
-            'Set bin = "auto", or a larger bin, in [resampling].'
+            f"Bins of {size} are too short for the autocorrelation (tau_int is up to "
+            f"{plan.tau:g}): they miss up to {share:.0%} of the variance, so errors may be too "
+            'small. Set bin = "auto", or a larger bin, in [resampling].'
         )
     if configs < _SHORT_CHAIN * plan.tau:
         found = f" (tau_int is about {plan.tau:g})" if plan.tau > 0.5 else ""

@@ -17,7 +17,7 @@ def missing_ground_states(fit: Central) -> list[str]:
             if not tower.oscillates:
                 rows = [fit.model.place[factor.key].start for factor in tower.factors]
                 # A sum, not one in quadrature: the two overlaps are equal or strongly correlated.
-                relative = np.sum(fit.sdev_linear[rows] / np.abs(fit.values[rows]))
+                relative = float(np.sum(fit.sdev_linear[rows] / np.abs(fit.values[rows])))
                 found[tower.energies.key] = found.get(tower.energies.key, False) or relative < 0.5
     return [name for name, present in found.items() if not present]
 

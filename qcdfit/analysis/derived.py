@@ -15,7 +15,7 @@ from qcdfit.stats.estimate import Estimate
 
 
 def parse_derived(texts: Mapping[str, str], fitted: Collection[str]) -> dict[str, Expression]:
-    """In the order in which they can be computed. `fitted` holds the names that the fits can give."""
+    """In an order in which they can be computed. `fitted` holds the names that the fits give."""
     expressions = {name: parse_expression(text) for name, text in texts.items()}
     for name, expression in expressions.items():
         if name in fitted or name == "pi":
@@ -46,9 +46,7 @@ def derive(
     warnings = []
     for name, expression in expressions.items():
         for missing in set(expression.names) - values.keys():
-            raise FitError(
-                f"[derived] {name}: no usable fit has {missing}. Scan over more states only."
-            )
+            raise FitError(f"[derived] {name}: no usable fit has {missing}. Raise `states`.")
         inputs = {key: values[key] for key in expression.names}
         estimate = expression.evaluate(inputs)
         estimate = estimate if isinstance(estimate, Estimate) else Estimate(float(estimate))
@@ -56,7 +54,8 @@ def derive(
         if not np.isfinite(estimate.mean):
             at = ", ".join(f"{key} = {mean:.6g}" for key, mean in means.items())
             raise InputError(
-                f"[derived] {name}: {expression.text!r} is not defined{at and ' at '}{at}. Change it."
+                f"[derived] {name}: {expression.text!r} is not defined{at and ' at '}{at}. "
+                "Change it."
             )
         components[name] = _propagate(expression, inputs, components)
         curvature = float(np.hypot.reduce(np.concatenate([[0.0], *components[name].values()])))
@@ -75,7 +74,7 @@ def derive(
         if undefined.any():
             warnings.append(
                 f"{name} is not defined on {undefined.sum()} of {len(samples)} resamples, so its "
-                "error is missing or too small. Quote a quantity that is defined on all, such as its square."
+                "error is missing or too small. Quote one that always is, such as its square."
             )
     return warnings
 

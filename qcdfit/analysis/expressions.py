@@ -98,8 +98,9 @@ class _Parser:
     def unexpected(self, wanted: str) -> InputError:
         found = f"found {self.tokens[-1][0].strip()!r:.40}" if self.tokens else "it ended"
         return InputError(
-            f"in {self.text!r:.80}, expected {wanted}, but {found}. Use numbers, names, + - * / **, "
-            "brackets and functions such as sqrt; put a name with other characters in `backticks`."
+            f"in {self.text!r:.80}, expected {wanted}, but {found}. Use numbers, names, "
+            "+ - * / **, brackets and functions such as sqrt; put a name with other characters in "
+            "`backticks`."
         )
 
     def _operand(self, inner: Callable[[int], None]) -> None:

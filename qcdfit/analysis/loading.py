@@ -73,7 +73,8 @@ def _linked(config: Config) -> Config:
         for end in settings.between or ():
             if end not in fitted:
                 raise InputError(
-                    f"[correlators.{name}] between: {end!r} is not fitted here. {suggest(end, fitted)}"
+                    f"[correlators.{name}] between: {end!r} is not fitted here. "
+                    f"{suggest(end, fitted)}"
                 )
             if not fitted[end].operators:
                 raise InputError(

@@ -1,4 +1,4 @@
-"""[matrices.NAME]: a short way to write the correlators of a matrix, and its principal correlators."""
+"""[matrices.NAME]: a short way to write a matrix's entries and its principal correlators."""
 
 from itertools import combinations_with_replacement
 from typing import Any

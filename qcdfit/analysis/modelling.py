@@ -81,7 +81,8 @@ def _spectrum(config: Config, name: str, count: int) -> Spectrum:
     operators = operators_of(config, name)
     if settings.overlaps and not operators:
         raise InputError(
-            f"{place} overlaps: no correlator of this spectrum has `operators`. Add them, or use `amplitudes`."
+            f"{place} overlaps: no correlator of this spectrum has `operators`. "
+            "Add them, or use `amplitudes`."
         )
     table = settings.overlaps
     if not isinstance(table, dict):

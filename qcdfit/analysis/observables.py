@@ -12,7 +12,7 @@ from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.errors import InputError
 from qcdfit.models.gevp import Eigenstates, follow_gevp, positive_definite, solve_gevp
 from qcdfit.stats.binning import Binning
-from qcdfit.stats.resampling import Resampling, jackknife_deviations
+from qcdfit.stats.resampling import Resampling, mean_and_jackknife
 
 Average = Callable[[Floats], Floats]
 """Maps measurements, (configs, points), to their means on some resamples: (points, resamples)."""
@@ -98,9 +98,9 @@ class Principal:
 
     def indefinite(self, where: str) -> InputError:
         return InputError(
-            f"[matrices.{self.name}]: the matrix is not positive definite at t0 = {self.t0}{where}. "
-            "Choose an earlier t0, or remove an operator that is noisy or nearly repeats others. If "
-            "the diagonal is negative, set scale = -1."
+            f"[matrices.{self.name}]: the matrix is not positive definite at t0 = {self.t0}"
+            f"{where}. Choose an earlier t0, or remove an operator that is noisy or nearly repeats "
+            "others. If the diagonal is negative, set scale = -1."
         )
 
     @cached_property
@@ -161,15 +161,14 @@ def fold(observable: Observable, period: int, sign: int) -> Observable:
 
 
 def binned(observable: Observable, binning: Binning, times: Ints) -> tuple[Floats, Floats]:
-    """The mean, (times,), and the bins, (bins, times): pseudo-values unless it is a plain average."""
+    """The mean, (times,), and the bins or, if it is computed, its pseudo-values: (bins, times)."""
     with np.errstate(all="ignore"):
         if isinstance(observable, Measured):
             bins = observable.evaluate(lambda values: binning.apply(values).T, times).T
             return bins.mean(axis=0), bins
 
         def mean_then_jackknife(values: Floats) -> Floats:
-            bins = binning.apply(values)
-            return bins.mean(axis=0)[:, None] + np.pad(jackknife_deviations(bins), [(0, 0), (1, 0)])
+            return mean_and_jackknife(binning.apply(values))
 
         mean, *_ = values = observable.evaluate(mean_then_jackknife, times).T
         return mean, mean - (binning.count - 1) * (values[1:] - values[1:].mean(axis=0))

@@ -26,7 +26,7 @@ from qcdfit.analysis.groups import Group, linked, make_group
 from qcdfit.analysis.modelling import build_model
 from qcdfit.analysis.observables import Observable, resampled
 from qcdfit.analysis.reading import build_observables
-from qcdfit.analysis.records import BinningRecord
+from qcdfit.analysis.records import BinningRecord, ValueRecord
 from qcdfit.analysis.refit import Refits, ResampleTask, fit_resamples
 from qcdfit.analysis.result import Outcome, Provenance
 from qcdfit.analysis.sample import Sample, make_binning, take_sample
@@ -35,6 +35,7 @@ from qcdfit.arrays import Ints
 from qcdfit.ensembles.checks import data_warnings
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import InputError
+from qcdfit.stats.estimate import Estimate
 from qcdfit.stats.resampling import Resampling
 from qcdfit.stats.sources import Source
 from qcdfit.workers import SERIAL, Executor, one_blas_thread
@@ -75,7 +76,8 @@ def analyse(config: Config, ensemble: Ensemble, *, executor: Executor = SERIAL) 
                 groups, centrals.samples, centrals.attempts, strict=True
             )
         ]
-        values, details = {}, {}
+        values: dict[str, Estimate] = {}
+        details: dict[str, ValueRecord] = {}
         for found in averages:
             values |= estimates(found, source)
             details |= recording.value_records(found)
@@ -119,7 +121,7 @@ def _fit_centrals(
     groups: Sequence[Group],
     executor: Executor,
 ) -> _Centrals:
-    """Fit with the bins that the slices call for, and again if the fits' response needs longer ones."""
+    """Fit with the bins that the slices call for, and again if the response needs longer ones."""
     unbinned = [
         take_sample(group.times, observables, ensemble, make_binning(ensemble, 1))
         for group in groups
@@ -163,8 +165,8 @@ def _resampling(
         settings.method == "bootstrap" and count * bins > MAX_DRAWS
     ):
         raise InputError(
-            f"[resampling]: {count} resamples of {points} points and {bins} bins are over the limit "
-            f"({MAX_RESAMPLED_NUMBERS:.0e} for resamples times points, {MAX_DRAWS:.0e} for "
+            f"[resampling]: {count} resamples of {points} points and {bins} bins are over the "
+            f"limit ({MAX_RESAMPLED_NUMBERS:.0e} for resamples times points, {MAX_DRAWS:.0e} for "
             "resamples times bins). Use fewer samples, or larger bins."
         )
     return Resampling(settings.method, count, bins, settings.seed, ensemble.name)
@@ -230,8 +232,8 @@ def _cut_choices(config: Config, averages: Sequence[Average]) -> list[str]:
             bins, points = cut[0].bins.shape
             where = f" in {len(cut)} of {len(found.weights)} fits" if found.group.is_scan else ""
             choices.append(
-                f"{found.group.label}: an SVD cut is applied{where}, because {bins} bins do not fix "
-                f"the covariance of {points} points: svdcut = {cut[0].svdcut:.3g} raises "
+                f"{found.group.label}: an SVD cut is applied{where}, because {bins} bins do not "
+                f"fix the covariance of {points} points: svdcut = {cut[0].svdcut:.3g} raises "
                 f"{cut[0].cut_modes} modes."
             )
     return choices

@@ -1,4 +1,4 @@
-"""One fit repeated on a batch of data sets: the resamples of an ensemble, or a study's experiments."""
+"""One fit repeated on a batch of data sets: an ensemble's resamples, or a study's experiments."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def refit(
     fall: float = _FALL,
     advance: Callable[[int], None] = lambda _: None,
 ) -> Refits:
-    """Solve from `start`, (nonlinear, batch), and retry failures from `others`, (nonlinear, starts).
+    """Solve from `start`, (nonlinear, batch); retry failures from `others`, (nonlinear, starts).
 
     Overlaps take the signs of the values in `reference`.
     """

@@ -64,6 +64,8 @@ def save(result: Outcome, folder: Path) -> None:
 
 def load(path: Path) -> Outcome:
     """From a result's folder, or from either of its files."""
+    if not path.exists():
+        raise InputError(f"{path}: there is no such folder. Give the folder of a saved result.")
     whole = path / "result.h5" if path.is_dir() else path.with_suffix(".h5")
     if not whole.is_file():
         raise InputError(
@@ -132,7 +134,7 @@ def _outcome(document: dict[str, Any], file: h5py.File) -> Outcome:
         details[name] = ValueRecord(**{key: entry[key] for key in ValueRecord.__annotations__})
     correlators = {
         name: CorrelatorRecord(
-            **{key: tuple(item) if isinstance(item, list) else item for key, item in entry.items()},
+            **{key: item and _numbers(item) for key, item in entry.items()},
             **{key: array[()] for key, array in file[f"correlators/{index}"].items()},
         )
         for index, (name, entry) in enumerate(document["correlators"].items())

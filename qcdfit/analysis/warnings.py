@@ -41,9 +41,9 @@ def fit_warnings(found: Average, source: Source) -> list[str]:
             else f"The fit of {label} is bad: it has"
         )
         warnings.append(
-            f"{subject} chi2 = {best.chi2_data:.1f} for {best.goodness.dof:.1f} degrees of freedom, "
-            f"p = {best.goodness.p:.2g}. Do not trust its values. Add a state or raise tmin, and "
-            "check the boundary, the period and any oscillating states."
+            f"{subject} chi2 = {best.chi2_data:.1f} for {best.goodness.dof:.1f} degrees of "
+            f"freedom, p = {best.goodness.p:.2g}. Do not trust its values. Add a state or raise "
+            "tmin, and check the boundary, the period and any oscillating states."
         )
     for low, high in merging_states(best):
         warnings.append(
@@ -109,7 +109,8 @@ def _priors(fit: Central) -> list[str]:
     ]:
         warnings.append(
             f"Set by its prior alone: {_some(alone)}. That is harmless for a state that only "
-            "absorbs contamination, but do not quote it. To measure it, widen the prior or lower tmin."
+            "absorbs contamination, but do not quote it. To measure it, widen the prior or "
+            "lower tmin."
         )
     return warnings
 
@@ -127,7 +128,7 @@ def value_warnings(values: Mapping[str, Estimate], details: Mapping[str, ValueRe
             if spread.heavy and not source.average:
                 text = (
                     f"{name} (standard deviation {spread.deviation:.3g}, half-width "
-                    f"{spread.half_width:.3g}, {spread.tail_share:.1%} of the resamples in the tail)"
+                    f"{spread.half_width:.3g}, {spread.tail_share:.1%} of resamples in the tail)"
                 )
                 if headline:
                     warnings.append(f"Heavy tails in {text}. {remedy}")

@@ -44,7 +44,7 @@ def toml_value(value: Any) -> str:
 
 def config_text(result: Outcome) -> str:
     lines = [
-        "# Written by `qcdfit fit`. `qcdfit run` on this file gives the same result; edit it freely."
+        "# Written by `qcdfit fit`. Under `qcdfit run` it gives the same result. Edit it freely."
     ]
     if result.choices:
         lines += ["#", "# Chosen from the data:"]

@@ -95,8 +95,8 @@ def command(
     from qcdfit.workers import open_executor
 
     ensemble, selection = data_tables(options)
-    key = key or _only_key(file, ensemble, selection)
-    name = key.strip("/").replace("*", "") or "C"
+    key = key or ("*" if "where" in selection else _only_key(file, ensemble, selection))
+    name = re.sub("/+", "/", key.replace("*", "")).strip("/") or "C"
     job = Job.of(
         _tables(name, ensemble | {"files": file}, selection | {"key": key}, options), base=Path()
     )

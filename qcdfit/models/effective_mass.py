@@ -30,7 +30,7 @@ def effective_mass(
         log_ratio[~np.isfinite(log_ratio)] = np.nan
         if boundary == "open" or period is None:
             return log_ratio / step
-        first = (period / 2 - times).reshape(shape)
+        first = (period / 2 - times).astype(float).reshape(shape)
         return _root(log_ratio, first, first - step, IMAGE_SIGN[boundary])
 
 

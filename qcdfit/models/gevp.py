@@ -19,7 +19,7 @@ class Eigenstates:
 
 def positive_definite(matrices: Floats) -> Bools:
     """Whether each of the symmetric `matrices`, (..., n, n), is safely positive definite."""
-    return np.isfinite(_inverse_root(matrices)).all(axis=(-2, -1))
+    return np.asarray(np.isfinite(_inverse_root(matrices)).all(axis=(-2, -1)))
 
 
 def solve_gevp(matrices: Floats, at_t0: Floats, times: Ints, t0: int) -> Eigenstates:
@@ -62,7 +62,7 @@ def _inverse_root(matrices: Floats) -> Floats:
 def _unordered(matrices: Floats, at_t0: Floats) -> tuple[Floats, Floats]:
     root = _inverse_root(at_t0)
     reduced = np.swapaxes(root, -1, -2) @ matrices @ root
-    finite = np.isfinite(reduced).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(reduced).all(axis=(-2, -1)))
     values, vectors = np.linalg.eigh(np.where(finite[..., None, None], reduced, 0))
     values[~finite], vectors[~finite] = np.nan, np.nan
     return values, root @ vectors
@@ -74,7 +74,7 @@ def _match(values: Floats, vectors: Floats, at_t0: Floats, guide: Floats) -> Eig
     size = values.shape[-1]
     likeness = np.nan_to_num(np.abs(overlaps)).reshape(-1, size, size)
     everyone = np.arange(len(likeness))
-    order = np.empty((len(likeness), size), dtype=np.int64)
+    order: Ints = np.empty((len(likeness), size), dtype=np.int64)
     for _ in range(size):
         state, vector = np.divmod(likeness.reshape(len(likeness), -1).argmax(axis=1), size)
         order[everyone, state] = vector

@@ -98,7 +98,7 @@ class Starts:
             energies[n] = np.where(np.isnan(energies[n]), chosen, energies[n])
 
     def _fill_amplitudes(self, values: Floats, draws: Floats) -> None:
-        """Fit free amplitudes at the guessed energies, and split them into overlaps where needed."""
+        """Fit free amplitudes at the guessed energies, and split any into overlaps."""
         model = self._model
         products: list[tuple[Block, Block, Floats]] = []
         guessed = ~np.isnan(values)

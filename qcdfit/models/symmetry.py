@@ -1,4 +1,4 @@
-"""One choice among equivalent solutions: the order of the states and the signs of their overlaps."""
+"""One choice among equivalent solutions: the states' order and their overlaps' signs."""
 
 from collections.abc import Iterator
 

@@ -88,7 +88,8 @@ def _choose_cut(eigenvalues: Floats, bins: int, svdcut: SvdCut) -> float:
             cause = "there are too few bins" if points >= bins else "some points repeat others"
             raise InputError(
                 f"[covariance] svdcut = {svdcut:g}, but the covariance of {points} points from "
-                f'{bins} bins is singular, because {cause}. Set svdcut = "auto", or fit fewer points.'
+                f'{bins} bins is singular, because {cause}. Set svdcut = "auto", or fit fewer '
+                "points."
             )
         return float(svdcut)
     # As the points approach the bins, the finite-sample factor grows without bound.

@@ -66,7 +66,8 @@ def _residual_variances(correlation: Floats, basis: Floats) -> Floats:
     points = len(correlation)
     projector = np.eye(points, len(basis)) - basis[:points] @ basis.T
     data, priors = projector[:, :points], projector[:, points:]
-    return np.maximum(np.linalg.eigvalsh(data @ correlation @ data.T + priors @ priors.T), 0)
+    variances = np.linalg.eigvalsh(data @ correlation @ data.T + priors @ priors.T)
+    return np.asarray(variances.clip(min=0), dtype=float)
 
 
 def weighted_chi2_tail(value: float, weights: Floats) -> float:

@@ -34,6 +34,14 @@ def jackknife_deviations(bins: Floats) -> Floats:
     return deviations
 
 
+def mean_and_jackknife(bins: Floats) -> Floats:
+    """The mean and then each leave-one-out mean: (bins, points) gives (points, 1 + bins)."""
+    means: Floats = bins.mean(axis=0)[:, None] + np.pad(
+        jackknife_deviations(bins), [(0, 0), (1, 0)]
+    )
+    return means
+
+
 def jackknife_error(samples: Floats) -> Floats:
     """The error from leave-one-out values along the last axis."""
     with np.errstate(all="ignore"):
@@ -66,7 +74,7 @@ class Resampling:
         return deviations
 
     def noise(self, names: Sequence[str]) -> Floats:
-        """(names, resamples) deviations of independent Gaussian values, each with an error of one."""
+        """(names, resamples) deviations of independent Gaussian values with errors of one."""
         draws = np.empty((len(names), self.count))
         for row, name in zip(draws, names, strict=True):
             generator(self.seed, self.ensemble, "noise", name).standard_normal(out=row)

@@ -16,7 +16,7 @@ from qcdfit.varpro.rule import Status, StepRule, Stopping
 Method = Literal["lm", "newton"]
 RULES: dict[str, type[StepRule]] = {"lm": LevenbergMarquardt, "newton": Newton}
 
-# The state of this many numbers is held at once. It is large, so that slow members share their steps.
+# The members that step together hold this many numbers: many, so that slow ones share their steps.
 _POOL_NUMBERS = 2_000_000
 
 

@@ -47,7 +47,7 @@ class Dense:
 
 @dataclass(frozen=True)
 class Grouped:
-    """A matrix for each run of members. Zero rows and columns leave points out of a member's fit."""
+    """A matrix for each run of members. Zero rows and columns leave points out of a fit."""
 
     matrices: Floats
     """(groups, points, points)."""

@@ -94,7 +94,7 @@ class _Chooser:
             for other in set(self._same_matrix(name)) & set(names):
                 if self.config.correlators[other].oscillating is None:
                     self._set("correlators", other, {"oscillating": partner})
-            if partner:
+            if isinstance(partner, str):
                 self._set("spectra", partner, {})
             found = (
                 f'oscillating = "{partner}": the data alternate with t'
@@ -208,7 +208,7 @@ class _Chooser:
             elif settings.amplitudes is None and not settings.operators:
                 signal = None if settings.basis else self._optional_signal(name)
                 sign = (
-                    f"the correlator is {'negative' if signal.negative else 'positive'}, and either sign is allowed"
+                    f"wide; the data are {'negative' if signal.negative else 'positive'}"
                     if signal
                     else "no scale is known"
                 )
@@ -305,4 +305,4 @@ class _Chooser:
 
 
 def _one_or_list(entries: list[int]) -> int | list[int]:
-    return entries if len(set(entries)) > 1 else entries[0]
+    return [int(entry) for entry in entries] if len(set(entries)) > 1 else int(entries[0])

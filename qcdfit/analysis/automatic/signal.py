@@ -8,7 +8,7 @@ from qcdfit.analysis.automatic.profile import Profile, error_of
 from qcdfit.arrays import Floats
 from qcdfit.errors import FitError
 from qcdfit.models.effective_mass import IMAGE_SIGN, Boundary, effective_mass
-from qcdfit.stats.resampling import jackknife_deviations, jackknife_error
+from qcdfit.stats.resampling import jackknife_error, mean_and_jackknife
 
 _CLEAR = 3.0
 _FEWEST_POINTS = 4
@@ -36,7 +36,7 @@ def find_signal(profile: Profile, boundary: Boundary, period: int | None) -> Sig
     profile, ending = _falling(*_above_noise(profile.part(profile.times > 0)), boundary, period)
     oscillates = _oscillates(profile)
     step = 2 if oscillates else 1
-    samples = profile.mean[:, None] + np.pad(jackknife_deviations(profile.bins), [(0, 0), (1, 0)])
+    samples = mean_and_jackknife(profile.bins)
     masses = effective_mass(profile.times, samples, boundary=boundary, period=period, step=step)
     masses, errors = masses[:, 0], jackknife_error(masses[:, 1:])
     good = np.flatnonzero((masses > 0) & (errors < 0.1 * masses))
@@ -153,7 +153,7 @@ def _alternates(pulls: Floats) -> bool:
 
 
 def _gap(profile: Profile, excess: Floats, errors: Floats) -> float:
-    """The rate at which the effective mass nears its plateau, at the last times where it clearly does."""
+    """The rate at which the effective mass nears its plateau, where it last clearly does."""
     clear = np.abs(excess) > 5 * errors
     count = int(np.argmin(clear))
     first, last = max(count - 5, 0), count - 1

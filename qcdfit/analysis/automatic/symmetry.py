@@ -106,7 +106,8 @@ def boundary_warnings(config: Config, ensemble: Ensemble, groups: Sequence[Group
             if found:
                 warnings.append(
                     f"{name}: the data contradict the open boundary: they are {found.boundary} "
-                    f'with period {period}, which matters by t = {end}. Set boundary = "{found.boundary}".'
+                    f"with period {period}, which matters by t = {end}. "
+                    f'Set boundary = "{found.boundary}".'
                 )
     return warnings
 

@@ -24,7 +24,9 @@ def fit_range(
     # Late times are worth keeping where the noise does not grow, as for a pion.
     significance = signal.profile.significance
     steady = significance[-2:].max() > 0.5 * np.median(significance)
-    early = 0 if first is not None else excess if last is not None else (1 + steady) * excess // 3
+    early = (
+        0 if first is not None else excess if last is not None else (1 + int(steady)) * excess // 3
+    )
     late = 0 if last is not None else excess - early
     return low + early, high - late, "more points would need more bins"
 
