@@ -62,6 +62,8 @@ def weigh(
             excluded[attempt] = attempt.obstacle
         elif group.is_scan and isinstance(attempt, Central) and missing_ground_states(attempt):
             excluded[attempt] = "its lowest state has an amplitude consistent with zero"
+        elif group.is_scan and isinstance(attempt, Central) and attempt.goodness.dof < 0.5:
+            excluded[attempt] = "it has no degree of freedom, so nothing tests it"
     fits = [fit for fit in attempts if isinstance(fit, Central) and fit not in excluded]
     if not fits:
         reason = Counter(excluded.values()).most_common(1)[0][0]

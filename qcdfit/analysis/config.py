@@ -75,12 +75,7 @@ class SolverSettings(Settings):
     project: Flag = True
 
 
-class Spectrum(Settings):
-    """Priors on a tower of states: `states`, `ground` and `gaps`, or else `energies`.
-
-    A list for `states` is a scan. What is left out is chosen from the data.
-    """
-
+class SpectrumSettings(Settings):
     states: (
         States | Annotated[list[States], Field(min_length=1), AfterValidator(_distinct)] | None
     ) = None
@@ -199,7 +194,7 @@ class Config(Settings):
     resampling: ResamplingSettings = Field(default_factory=ResamplingSettings)
     covariance: CovarianceSettings = Field(default_factory=CovarianceSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
-    spectra: dict[Name, Spectrum] = Field(default_factory=dict)
+    spectra: dict[Name, SpectrumSettings] = Field(default_factory=dict)
     matrices: dict[Name, MatrixSettings] = Field(default_factory=dict)
     correlators: dict[Name, CorrelatorSettings] = Field(default_factory=dict)
     currents: dict[Name, CurrentSettings] = Field(default_factory=dict)
@@ -210,7 +205,9 @@ class Config(Settings):
         current = getattr(self, table)
         if name is None:
             return self.model_copy(update={table: current.model_copy(update=values)})
-        blank = {"spectra": Spectrum, "currents": CurrentSettings}.get(table, CorrelatorSettings)
+        blank = {"spectra": SpectrumSettings, "currents": CurrentSettings}.get(
+            table, CorrelatorSettings
+        )
         entry = (current.get(name) or blank()).model_copy(update=values)
         return self.model_copy(update={table: current | {name: entry}})
 

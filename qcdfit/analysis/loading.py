@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from qcdfit.analysis.config import Config, CorrelatorSettings, CurrentSettings, Spectrum
+from qcdfit.analysis.config import Config, CorrelatorSettings, CurrentSettings, SpectrumSettings
 from qcdfit.analysis.expressions import parse_expression
 from qcdfit.analysis.matrices import entry_names, expand_matrices
 from qcdfit.ensembles.text import read_text
@@ -92,7 +92,7 @@ def _linked(config: Config) -> Config:
                 )
     return config.model_copy(
         update={
-            "spectra": {name: config.spectra.get(name, Spectrum()) for name in spectra},
+            "spectra": {name: config.spectra.get(name, SpectrumSettings()) for name in spectra},
             "currents": {name: config.currents.get(name, CurrentSettings()) for name in currents},
         }
     )

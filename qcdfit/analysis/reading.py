@@ -96,6 +96,11 @@ def _weight_key(config: Config, name: str) -> str | None:
 def _measured(config: Config, name: str, ensemble: Ensemble) -> Observable:
     labels = tuple(_selections(config, name))
     first, last = ensemble.series[labels[0]], ensemble.series[labels[-1]]
+    if len(first.times) < 2:
+        raise InputError(
+            f"{first.origin}: there is a single time slice. A correlator needs an axis of "
+            "configurations and one of times: check the key and `axes`."
+        )
     if not np.array_equal(first.times, last.times):
         raise InputError(
             f"{first.origin} and {last.origin} are averaged, so they need the same times."

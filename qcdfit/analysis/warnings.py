@@ -13,38 +13,59 @@ from qcdfit.stats.sources import Source
 from qcdfit.stats.spread import measure_spread
 
 _POOR_P = 0.01
-HOPELESS_P = 0.001
+_HOPELESS_P = 0.001
+_TESTED_DOF = 4
 _FAR = 2.5
 _PRIOR_ALONE = 0.9
 _SENSITIVE = 1.0
 
 
-def best_p(found: Average) -> float:
-    """The highest p among the fits that have real weight."""
-    heaviest = found.weights[found.best]
-    return max(fit.goodness.p for fit, weight in found.weights.items() if weight > heaviest / 20)
+def _witness(found: Average) -> Central:
+    """The fit that best vouches for the answer.
+
+    Any data fit in a short enough window, so it must have real weight and be a real test.
+    """
+    enough = min(_TESTED_DOF, max(fit.goodness.dof for fit in found.weights) / 2)
+    tested = [fit for fit in found.weights if fit.goodness.dof >= enough]
+    heavy = [fit for fit in tested if found.weights[fit] > found.weights[tested[0]] / 20]
+    return max(heavy, key=lambda fit: fit.goodness.p)
 
 
 def is_usable(found: Average, source: Source) -> bool:
     if found.group.is_scan:
-        return best_p(found) >= HOPELESS_P
+        return _witness(found).goodness.p >= _HOPELESS_P
     return not too_many_failures(found.refits[found.best], source)
+
+
+def _goodness(found: Average) -> list[str]:
+    fit, label = _witness(found), found.group.label
+    if fit.goodness.p < _POOR_P:
+        subject = f"The fit of {label} is bad: it has"
+        if found.group.is_scan:
+            subject = f"No fit of {label} is good: the best has"
+        return [
+            f"{subject} chi2 = {fit.chi2_data:.1f} for {fit.goodness.dof:.1f} degrees of "
+            f"freedom, p = {fit.goodness.p:.2g}. Do not trust its values. Add a state or raise "
+            "tmin, and check the boundary, the period and any oscillating states."
+        ]
+
+    def reach(fit: Central) -> int:
+        return sum(last for _, last in fit.windows.values())
+
+    farthest = max(map(reach, found.weights))
+    late = [fit for fit in found.weights if reach(fit) == farthest]
+    if sum(found.weights[fit] for fit in late) > 1e-3:
+        return []
+    return [
+        f"The last times of {label} do not suit the model, and the answer leaves them out. That "
+        "is right for a lattice's open end. Otherwise check the boundary and the period, or add a "
+        "`constant`."
+    ]
 
 
 def fit_warnings(found: Average, source: Source) -> list[str]:
     best, label = found.best, found.group.label
-    warnings = []
-    if best_p(found) < _POOR_P:
-        subject = (
-            f"No fit of {label} is good: the best has"
-            if found.group.is_scan
-            else f"The fit of {label} is bad: it has"
-        )
-        warnings.append(
-            f"{subject} chi2 = {best.chi2_data:.1f} for {best.goodness.dof:.1f} degrees of "
-            f"freedom, p = {best.goodness.p:.2g}. Do not trust its values. Add a state or raise "
-            "tmin, and check the boundary, the period and any oscillating states."
-        )
+    warnings = _goodness(found)
     for low, high in merging_states(best):
         warnings.append(
             f"{low} and {high} are merging, so the fit is degenerate and neither is a state's "

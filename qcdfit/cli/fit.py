@@ -1,12 +1,16 @@
 """`qcdfit fit FILE [KEY]`: a whole analysis with no config."""
 
+import json
+import os
 import re
 import shlex
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import click
 
+from qcdfit.cli.console import note
 from qcdfit.cli.data_options import as_flags, data_options, data_tables
 from qcdfit.cli.worker_options import worker_options
 from qcdfit.errors import InputError
@@ -100,8 +104,7 @@ def command(
     job = Job.of(
         _tables(name, ensemble | {"files": file}, selection | {"key": key}, options), base=Path()
     )
-    stem = Path(file.removesuffix(".gz")).stem.replace("*", "").strip(".")
-    folder = out / re.sub(r"[^\w.+-]+", "_", f"{stem or 'data'}-{name}")[:200]
+    folder = _folder(out, Path(file), name, job.config.ensemble.files)
     with open_executor(jobs, scheduler) as executor:
         result = analyse_and_show(
             job,
@@ -112,6 +115,26 @@ def command(
         )
     if not result.usable:
         raise SystemExit(1)
+
+
+def _folder(out: Path, file: Path, name: str, files: object) -> Path:
+    """<file stem>-<key>, unless that holds the analysis of another file with the same name."""
+    stem = Path(file.name.removesuffix(".gz")).stem.replace("*", "").strip(".") or "data"
+    usual, longer = f"{stem}-{name}", f"{file.absolute().parent.name}-{stem}-{name}"
+    for label in chain([usual, longer], (f"{longer}-{number}" for number in count(2))):
+        folder = out / re.sub(r"[^\w.+-]+", "_", label)[-200:].lstrip(".")
+        try:
+            earlier = json.loads((folder / "result.json").read_bytes())["settings"]
+            theirs = earlier["ensemble"]["files"]
+            if name in earlier["correlators"] and os.path.realpath(theirs) == os.path.realpath(
+                str(files)
+            ):
+                break
+        except (OSError, ValueError, KeyError, TypeError):
+            break
+    if label != usual:
+        note([f"The output goes to {folder}, since the usual folder holds another file's result."])
+    return folder
 
 
 def _only_key(file: str, ensemble: dict[str, Any], selection: dict[str, Any]) -> str:

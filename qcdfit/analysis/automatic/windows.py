@@ -49,4 +49,4 @@ def window_ends(
         return [last]
     if trial_fit(signal, boundary, period)[1] > 1e-3:
         return [last]
-    return sorted({last - (last - first) * tenths // 10 for tenths in (0, 1, 2, 4)})
+    return sorted({last - (last - first) * tenths // 10 for tenths in (0, 1, 2, 3)})

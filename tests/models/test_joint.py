@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qcdfit.models.basis import Basis, CustomModel
+from qcdfit.models.joint import JointModel
+from qcdfit.models.priors import parse_prior
+from qcdfit.models.spectrum import Spectrum
+from qcdfit.models.symmetry import canonical
+from qcdfit.models.three_point import ThreePoint
+from qcdfit.models.two_point import TwoPoint
+
+LOG, WIDE, FLAT = map(parse_prior, ["log 0.5(3)", "0(1)", "flat"])
+T = np.arange(1.0, 7)
+S = Spectrum("s", (LOG, LOG), gaps=True, overlap_priors={"a": WIDE, "b": WIDE})
+P = Spectrum("p", (parse_prior("0.7(2)"),), overlap_priors={"a": LOG, "b": WIDE})
+PLAIN = TwoPoint(
+    name="c",
+    times=T,
+    spectrum=S,
+    oscillating=P,
+    boundary="antiperiodic",
+    period=16,
+    amplitudes=(WIDE, LOG),
+    oscillating_amplitudes=(FLAT,),
+    constant=WIDE,
+)
+MIXED = TwoPoint(
+    name="m",
+    times=T,
+    spectrum=S,
+    oscillating=P,
+    operators=("a", "b"),
+    boundary="periodic",
+    period=16,
+)
+DIAGONAL = TwoPoint(name="d", times=T, spectrum=S, operators=("a", "a"))
+THREE = ThreePoint(
+    name="t", times=T, separation=7, source=MIXED, sink=MIXED, current="V", elements=WIDE
+)
+CUSTOM = CustomModel(
+    name="u",
+    times=T,
+    basis=Basis([lambda t, m: np.exp(-m * t) / t, lambda t, m: 1], {"m": "log 0.3(1)"}),
+    amplitudes=(FLAT, LOG),
+)
+ALL = [PLAIN, MIXED, DIAGONAL, THREE, CUSTOM]
+
+
+def variables(model, batch=3):
+    return 0.3 * np.random.default_rng(0).standard_normal((len(model.names), batch)) + 0.1
+
+
+def test_models_equal_their_formulas():
+    model = JointModel(ALL)
+    values = model.decode(variables(model, 1))
+    v = dict(zip(model.names, values[:, 0], strict=True))
+    found = {name: model.predict(values)[rows, 0] for name, rows in model.rows.items()}
+
+    def k(name, sign):
+        return np.exp(-v[name] * T) + sign * np.exp(-v[name] * (16 - T))
+
+    def leg(operator, t):
+        plain = {("n", i): v[f"s.Z{i}_{operator}"] * np.exp(-v[f"s.E{i}"] * t) for i in (0, 1)}
+        return plain | {("o", 0): -((-1) ** t) * v[f"p.Z0_{operator}"] * np.exp(-v["p.E0"] * t)}
+
+    assert found["c"] == pytest.approx(
+        v["c.A0"] * k("s.E0", -1)
+        + v["c.A1"] * k("s.E1", -1)
+        - (-1) ** T * v["c.Ao0"] * k("p.E0", -1)
+        + v["c.constant"]
+    )
+    assert found["m"] == pytest.approx(
+        sum(v[f"s.Z{n}_a"] * v[f"s.Z{n}_b"] * k(f"s.E{n}", 1) for n in (0, 1))
+        - (-1) ** T * v["p.Z0_a"] * v["p.Z0_b"] * k("p.E0", 1)
+    )
+    assert found["t"] == pytest.approx(
+        sum(
+            left * v[f"V.{x}{y}_{i}_{j}"] * right
+            for (x, i), left in leg("a", T).items()
+            for (y, j), right in leg("b", 7 - T).items()
+        )
+    )
+    assert found["u"] == pytest.approx(v["u.A0"] * np.exp(-v["u.m"] * T) / T + v["u.A1"])
+
+
+@pytest.mark.parametrize("project", [True, False])
+@pytest.mark.parametrize("parts", [[part] for part in ALL] + [ALL], ids=[*"cmdtu", "joint"])
+def test_derivatives_equal_finite_differences(parts, project):
+    model = JointModel(parts, project=project)
+    x = variables(model)
+    expansion = model.expand(x[model.b_rows])
+    analytic = np.concatenate([expansion.derivatives(x[model.a_rows]), expansion.basis])
+    for found, row in zip(analytic, [*model.b_rows, *model.a_rows], strict=True):
+        step = 1e-6 * (np.arange(len(x)) == row)[:, None]
+        above, below = (model.predict(model.decode(x + s)) for s in (step, -step))
+        assert found == pytest.approx((above - below) / 2e-6, rel=1e-6, abs=1e-7)
+    offset = 0 if expansion.offset is None else expansion.offset
+    whole = offset + np.einsum("ktb,kb->tb", expansion.basis, x[model.a_rows])
+    assert whole == pytest.approx(model.predict(model.decode(x)))
+    assert model.encode(model.decode(x)) == pytest.approx(x)
+
+
+def test_only_linear_parameters_without_a_log_prior_are_projected():
+    model = JointModel([PLAIN])
+    assert [model.names[row] for row in model.a_rows] == ["c.A0", "c.Ao0", "c.constant"]
+
+
+def test_sorting_and_signs_leave_the_curves_alone():
+    free = replace(S, priors=(FLAT, FLAT), gaps=False)
+    two = replace(MIXED, spectrum=free, oscillating=None)
+    model = JointModel([two, replace(THREE, source=two, sink=two)])
+    values = variables(model, 40)
+    tidy = canonical(model, values)
+    assert model.predict(tidy) == pytest.approx(model.predict(values))
+    assert np.all(tidy[0] < tidy[1])
+    assert np.all(tidy[model.place["s.Z0_a"]] > 0)
+    assert not np.all(values[model.place["s.Z0_a"]] > 0)
