@@ -7,9 +7,8 @@ from qcdfit.errors import FitError, InputError
 from qcdfit.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from qcdfit import varpro
-    from qcdfit.analysis.config import Spectrum
-    from qcdfit.api import Result, fit, load_result, run, run_all
+    from qcdfit import study, varpro
+    from qcdfit.api import Result, Spectrum, fit, load_result, run, run_all
     from qcdfit.models.basis import Basis
     from qcdfit.report import figures, tables
     from qcdfit.stats.estimate import Estimate, covariance
@@ -29,17 +28,22 @@ __all__ = [
     "load_result",
     "run",
     "run_all",
+    "study",
     "tables",
     "to_gvar",
     "varpro",
 ]
 
 # Names are imported on first use, so that the command line starts at once.
-_MODULES = {"varpro": "varpro", "figures": "report.figures", "tables": "report.tables"}
+_MODULES = {
+    "varpro": "varpro",
+    "study": "study",
+    "figures": "report.figures",
+    "tables": "report.tables",
+}
 _HOMES = {
     "Basis": "models.basis",
     "Estimate": "stats.estimate",
-    "Spectrum": "analysis.config",
     "covariance": "stats.estimate",
     "to_gvar": "stats.export",
 }

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from qcdfit.analysis import storage
-from qcdfit.analysis.config import Spectrum
+from qcdfit.analysis.config import SpectrumSettings
 from qcdfit.analysis.loading import oscillating_name
 from qcdfit.analysis.project import load_single
 from qcdfit.analysis.result import Outcome
@@ -14,11 +14,26 @@ from qcdfit.errors import FitError, InputError, suggest
 from qcdfit.models.basis import Basis
 from qcdfit.models.effective_mass import Boundary
 from qcdfit.report.text import summary
+from qcdfit.settings import validate
 from qcdfit.stats.covariance import SvdCut, Weights
 from qcdfit.stats.resampling import Method
 from qcdfit.workers import open_executor
 
 PathLike = str | os.PathLike[str]
+
+
+class Spectrum(SpectrumSettings):
+    """Priors on a tower of states: `states`, `ground` and `gaps`, or else `energies`.
+
+    The keywords are those of a config's [spectra.NAME]. Several `states` make a scan, and what is
+    left out is chosen from the data.
+    """
+
+    if not TYPE_CHECKING:  # which keeps the fields' signature
+
+        def __init__(self, **settings: Any) -> None:
+            checked = validate(SpectrumSettings, settings, "Spectrum")
+            super().__init__(**checked.model_dump(exclude_unset=True))
 
 
 class Result(Outcome):
