@@ -18,6 +18,7 @@ from qcdfit.varpro.solve import Solution, retry, solve
 from qcdfit.varpro.whitening import Dense, Diagonal
 
 _FALL = 1e-6
+_LINEAR = 0.3  # prior widths; a longer first step is left to the solver, which checks it
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,20 @@ def fit_resamples(task: ResampleTask) -> Refits:
         else Dense(covariance.whitening)
     )
     problem = model.problem(data, whitener, centres=centres, widths=model.widths, typical=b)
-    shifts = fit.linearisation.response[: len(b)]
-    shifts = shifts @ generator("retries").standard_normal((shifts.shape[1], 3))
+    # Every resample's first step has the same Jacobian, so it is taken here, for all at once.
+    response = fit.linearisation.response[: len(b)]
+    to_data, to_priors = np.split(response, [len(data)], axis=1)
+    order = np.concatenate([model.b_rows, model.a_rows])
+    first = (to_data @ covariance.whitening) @ (data - task.mean[fit.points, None])
+    first += to_priors @ ((centres - model.centres[:, None]) / model.widths[:, None])[order]
+    first[:, np.any(np.abs(first) > _LINEAR * problem.b_scale[:, None], axis=0)] = 0
+    shifts = response @ generator("retries").standard_normal((response.shape[1], 3))
+    shifts[:, 0] = 0  # the central fit itself is one of the other starts
     with progress.task(f"Resampling {parts[0].name}", resampling.count) as advance:
         return refit(
             model,
             problem,
-            np.broadcast_to(b[:, None], (len(b), resampling.count)),
+            b[:, None] + first,
             solver=task.solver,
             others=b[:, None]
             + np.clip(shifts, -problem.b_scale[:, None], problem.b_scale[:, None]),

@@ -101,6 +101,8 @@ class Search:
             return []
         known = self._known.setdefault(tuple(fewer.values()), {})
         if missing := [window for window in windows if window not in known]:
+            if set(fewer.values()) == {1} and len(fewer) == 1:
+                return []  # the effective mass already stands for a fit of one state
             self.minimum(fewer, missing, rough=True)
         return [known[window] for window in windows]
 

@@ -15,6 +15,8 @@ from qcdfit.models.parameters import AddDerivatives, Block, Canvas
 from qcdfit.models.priors import Prior
 from qcdfit.models.spectrum import Spectrum
 
+_SAFE_EXPONENT = 600
+
 
 def alternating(times: Floats) -> Floats:
     """-(-1)^t, the sign of an oscillating state."""
@@ -81,8 +83,10 @@ class TwoPoint:
         if sign := IMAGE_SIGN[self.boundary]:
             assert self.period is not None
             rates = self.times[:, None] - self.period
-            image = rates * energies[:, None]
-            np.exp(image, out=image)
+            if np.abs(energies).max() * self.period < _SAFE_EXPONENT:
+                image = np.exp(-self.period * energies)[:, None] / kernel  # a division is cheaper
+            else:
+                image = np.exp(rates * energies[:, None])
             combine = np.add if sign > 0 else np.subtract
             combine(kernel, image, out=kernel)
             image *= rates
