@@ -60,7 +60,7 @@ MATRIX: Tables = {
 }
 
 THREE_POINT: Tables = {
-    "noise": {"configurations": 240, "relative": 0.03, "growth": 0.04},
+    "noise": {"configurations": 220, "relative": 0.03, "growth": 0.04},
     "truth": {
         "period": 48,
         "spectra": {

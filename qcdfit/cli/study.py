@@ -44,11 +44,12 @@ def command(
     folder = out / file_stems([config.stem])[0]
     with open_executor(jobs, scheduler) as executor:
         found = study.run(config, experiments=experiments, executor=executor)
-    # Printed first: a folder that cannot be written must not cost a long run its numbers.
-    click.echo(study_text.summary(found))
-    warn(study_text.failure_warnings(found))
-    found.save(folder)
-    write_figures(found, folder)
+    try:
+        found.save(folder)
+        write_figures(found, folder)
+    finally:  # a folder that cannot be written must not cost a long run its numbers
+        click.echo(study_text.summary(found))
+        warn(study_text.failure_warnings(found))
     click.echo(printable(f"Wrote {folder}: study.json, figures/"), err=True)
     if found.failed == found.experiments:
         raise FitError("Every experiment failed. The warnings say why.")

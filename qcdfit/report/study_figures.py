@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from qcdfit import progress
+from qcdfit.arrays import Floats
 from qcdfit.report import style
 from qcdfit.report.escaping import file_stems
 from qcdfit.report.parallel import draw_parallel
@@ -98,8 +99,8 @@ def experiment(row: Row) -> Axes:
             ax.plot(example.times, sign * example.fit, color="black", label="fit", zorder=4)
             below.plot(example.times, residuals, **dots)
             record(ax, name, **vars(example))
-        ax.set(yscale="log", ylabel="$|C(t)|$" if negative else "$C(t)$")
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        ax.set_ylabel("$|C(t)|$" if negative else "$C(t)$")
+        _scale_for(ax, np.abs(np.concatenate([example.fit for _, example in examples])))
         below.axhspan(-1, 1, color=style.GREY, alpha=0.15, linewidth=0)
         reach = max(3.2, *np.abs(below.get_ylim()))
         below.set(xlabel="$t$", ylabel=r"residual / $\sigma$", ylim=(-reach, reach))
@@ -136,19 +137,17 @@ def sweep(study: Study, name: str) -> Axes:
     """The coverage of one value, the spread of its answers, and the failures, along the sweep."""
     series = _series(study)
     across = series or {"": list(enumerate(study.rows))}
-    with style.drawing(None, "column" if series else "wide", height=1.7) as ax:
-        stack = style.panels(ax, [3, 2, 2])
+    height = 1.8 + 0.07 * len(series)  # the legend has a line for each
+    with style.drawing(None, "column" if series else "wide", height=height) as ax:
+        stack = style.panels(ax, [4, 3, 3])
         for index, (label, members) in enumerate(across.items()):
             _draw_series(stack, name, label, index, members, joined=bool(series))
         for ideal in (68.27, 95.45):
             ax.axhline(ideal, color=style.GREY, linewidth=0.6 * style.pen(), linestyle="--")
         ax.set_ylabel(f"{style.plain(name, 14)} covered at\n" + r"$1\sigma$, $2\sigma$ (open) [%]")
-        stack[1].set_ylabel("68% half-width;\nerror (open)")
-        if any(name in row.values and row.values[name].half_width > 0 for row in study.rows):
-            stack[1].set_yscale("log")
-            low, high = stack[1].get_ylim()
-            stack[1].set_ylim(low / 1.5, max(high, 8 * low) * 1.5)
-            stack[1].yaxis.set_minor_formatter(NullFormatter())
+        stack[1].set_ylabel("68% spread,\nerror (open)")
+        found = [row.values[name] for row in study.rows if name in row.values]
+        _scale_for(stack[1], np.array([[each.half_width, each.median_error] for each in found]))
         stuck = any(row.false_minima is not None for row in study.rows)
         stack[2].set_ylabel("failed, or false\nminimum [%]" if stuck else "failed [%]")
         top = max(stack[2].get_ylim()[1], 1.0)
@@ -219,6 +218,16 @@ def _label_sweep(ax: Axes, study: Study, series: dict[str, list[tuple[float, Row
         ax.xaxis.set_minor_locator(NullLocator())
     if len(x) <= 7:
         ax.set_xticks(x, [f"{place:g}" for place in x])
+
+
+def _scale_for(ax: Axes, sizes: Floats) -> None:
+    """Logarithmic where that shows at least two powers of ten, and else linear from zero."""
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    if len(sizes) and np.floor(np.log10(sizes.max())) > np.ceil(np.log10(sizes.min())):
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.15 * sizes.max(initial=0.0) or 1.0)
+        ax.yaxis.set_major_formatter("{x:.3g}")
 
 
 def _caption(ax: Axes, row: Row, *, counts: bool = True) -> None:

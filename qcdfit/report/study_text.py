@@ -85,7 +85,8 @@ def _outcomes(study: Study) -> list[str]:
     columns = {
         "experiments": [str(row.experiments) for row in study.rows],
         "failed": [str(row.failed) for row in study.rows],
-        "false minima": [str(row.false_minima).replace("None", "") for row in study.rows],
+        "false minima": [_optional(row.false_minima) for row in study.rows],
+        "steps": [_optional(row.median_steps) for row in study.rows],
         "cut": [str(row.cut) for row in study.rows],
         "p < 0.05": [_percent(*row.small_p) for row in study.rows],
     }
@@ -120,6 +121,10 @@ def _value_cells(row: Row, name: str) -> list[str]:
         _percent(value.coverage_1, value.coverage_1_error),
         _percent(value.coverage_2, value.coverage_2_error),
     ]
+
+
+def _optional(number: float | None) -> str:
+    return "" if number is None else f"{number:.7g}"
 
 
 def _percent(share: float, error: float) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from qcdfit.analysis.config import Config
+from qcdfit.analysis.config import Config, SolverSettings
 from qcdfit.analysis.modelling import build_model, given_start
 from qcdfit.analysis.refit import Refits, refit
 from qcdfit.arrays import Bools, Floats, Ints
@@ -98,6 +98,10 @@ class BatchedExperiments:
         energies = [row for row, role in enumerate(model.roles) if role == "energy"]
         variables = model.variables(found.solution.a, found.solution.b)[energies]
         pulls = (variables - model.centres[energies, None]) / model.widths[energies, None]
+        excess = steps = np.full(len(indices), np.nan)
+        if not study.retry:
+            excess = found.solution.g - self._minimum_by_the_truth(truth, data, sdev)
+            steps = found.solution.steps.astype(float)
         return Trials(
             values={
                 name: np.array([truth[name], found.values[row], errors[row]])
@@ -110,9 +114,8 @@ class BatchedExperiments:
                 for code in found.solution.status
             ],
             distance=np.abs(pulls).max(axis=0, initial=0.0),
-            excess=np.full(len(indices), np.nan)
-            if study.retry
-            else found.solution.g - self._minimum_by_the_truth(truth, data, sdev),
+            excess=excess,
+            steps=steps,
             energies={
                 name: None if block.gaps and name != block.key else prior
                 for block in model.blocks
@@ -158,7 +161,7 @@ class BatchedExperiments:
         self, truth: Mapping[str, Floats], data: Floats, sdev: Floats
     ) -> Floats:
         """The g that the default solver reaches when it starts at the true values."""
-        config = self._config.model_copy(update={"solver": type(self._config.solver)()})
+        config = self._config.model_copy(update={"solver": SolverSettings()})
         model = self._model(config)
         guesses = [
             {name: float(truth[name][index]) for name in model.names if name in truth}

@@ -60,7 +60,14 @@ class EnsembleExperiments:
 
 def _failed(reason: str, p: float = np.nan) -> Trials:
     nothing = np.array([np.nan])
-    return Trials(values={}, p=np.array([p]), failures=[reason], distance=nothing, excess=nothing)
+    return Trials(
+        values={},
+        p=np.array([p]),
+        failures=[reason],
+        distance=nothing,
+        excess=nothing,
+        steps=nothing,
+    )
 
 
 def _answered(result: Outcome, truth: Mapping[str, Floats]) -> Trials:
@@ -78,6 +85,7 @@ def _answered(result: Outcome, truth: Mapping[str, Floats]) -> Trials:
         failures=[None],
         distance=np.array([max((abs(e.pull or 0.0) for e in energies.values()), default=0.0)]),
         excess=np.array([np.nan]),
+        steps=np.array([np.nan]),
         energies={
             name: None if entry.prior_on_gap else parse_prior(entry.prior or "flat")
             for name, entry in energies.items()

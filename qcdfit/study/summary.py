@@ -65,6 +65,8 @@ class Row:
     cut: int
     false_minima: int | None
     """Kept fits that stopped in a worse minimum than the truth's. None unless retry = false."""
+    median_steps: float | None
+    """Of the kept fits. None likewise."""
     reasons: Mapping[str, int]
     """The commonest kinds of failure: an instance of each, and how many there were."""
     small_p: Share
@@ -80,7 +82,7 @@ class Row:
         return self.trials.values[name][:, self.kept]
 
     def document(self) -> dict[str, Any]:
-        counts = ("experiments", "failed", "cut", "false_minima", "reasons")
+        counts = ("experiments", "failed", "cut", "false_minima", "median_steps", "reasons")
         return {
             "label": self.label,
             "sweep": self.point.swept,
@@ -95,7 +97,7 @@ def summarise(point: Point, trials: Trials, *, cut: float | None) -> Row:
     failed = np.array([reason is not None for reason in trials.failures])
     far = ~failed & (trials.distance > (cut or np.inf))
     kept = ~failed & ~far
-    tested = not np.isnan(trials.excess).all()
+    tested = not np.isnan(trials.steps).all()
     return Row(
         point=point,
         trials=trials,
@@ -104,6 +106,7 @@ def summarise(point: Point, trials: Trials, *, cut: float | None) -> Row:
         failed=int(failed.sum()),
         cut=int(far.sum()),
         false_minima=int(np.sum(trials.excess[kept] > FALSE_MINIMUM)) if tested else None,
+        median_steps=float(np.median(trials.steps[kept])) if tested and kept.any() else None,
         reasons=_reasons([reason for reason in trials.failures if reason is not None]),
         small_p=share_of(trials.p[np.isfinite(trials.p)] < 0.05),
         values={

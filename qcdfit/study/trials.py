@@ -34,6 +34,8 @@ class Trials:
     """How many widths the farthest energy lies from its prior's centre."""
     excess: Floats
     """By how much g exceeds the minimum next to the truth. NaN unless the start stood alone."""
+    steps: Floats
+    """How many steps the solver took. NaN likewise."""
     energies: Mapping[str, Prior | None] = field(default_factory=dict)
     """The fitted energies, with their priors, unless those are on gaps or vary."""
     example: Mapping[str, Example] = field(default_factory=dict)
@@ -69,6 +71,7 @@ def joined(parts: Sequence[Trials]) -> Trials:
         failures=[reason for part in parts for reason in part.failures],
         distance=np.concatenate([part.distance for part in parts]),
         excess=np.concatenate([part.excess for part in parts]),
+        steps=np.concatenate([part.steps for part in parts]),
         energies=energies,
         example=next((part.example for part in parts if part.example), {}),
     )
