@@ -13,8 +13,9 @@ from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.stats.autocorrelation import Autocorrelation, gamma_method
 from qcdfit.stats.binning import Binning, choose_size, missed_share
 
-# Standard deviations from independent data. There are many slices, so they need more.
-_SLICE_SIGNIFICANCE = 3.5
+# Standard deviations from independent data. There are many slices, so they need more: on
+# independent data, either test then raises a false alarm in about one analysis of a hundred.
+_SLICE_SIGNIFICANCE = 4.5
 _RESPONSE_SIGNIFICANCE = 2.5
 _SHORT_BINS = 0.2
 _SHORT_CHAIN = 100

@@ -39,11 +39,9 @@ def command(
     from qcdfit import study
     from qcdfit.report import study_text
     from qcdfit.report.study_figures import write_figures
-    from qcdfit.workers import open_executor
 
     folder = out / file_stems([config.stem])[0]
-    with open_executor(jobs, scheduler) as executor:
-        found = study.run(config, experiments=experiments, executor=executor)
+    found = study.run(config, experiments=experiments, jobs=jobs, scheduler=scheduler)
     try:
         found.save(folder)
         write_figures(found, folder)

@@ -91,7 +91,7 @@ class Resampling:
         table = np.empty((self.count, self.bins), dtype=np.uint8)
         for block in self._blocks():
             rows = table[block]
-            # Scaling raw 32-bit words is twice as fast as `integers`, and biased by only bins / 2^32.
+            # Scaling raw 32-bit words is faster than `integers`, and biased by only bins / 2^32.
             words = rng.bit_generator.random_raw((rows.size + 1) // 2).view(np.uint32)
             picks = np.multiply(words[: rows.size], self.bins, dtype=np.int64).reshape(rows.shape)
             picks >>= 32

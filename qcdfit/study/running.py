@@ -16,7 +16,7 @@ from qcdfit.study.simulation import ConfigLike, named, read_tables
 from qcdfit.study.summary import Row, summarise
 from qcdfit.study.sweep import merged
 from qcdfit.study.trials import Experiments, Trials, joined
-from qcdfit.workers import SERIAL, Executor, one_blas_thread
+from qcdfit.workers import one_blas_thread, open_executor
 
 FORMAT = 1
 
@@ -57,11 +57,16 @@ class Study:
 
 
 def run(
-    config: ConfigLike, *, experiments: int | None = None, executor: Executor = SERIAL
+    config: ConfigLike,
+    *,
+    experiments: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> Study:
     """Run the study in a TOML file, or in a mapping of the same shape. Nothing is written.
 
-    `experiments` takes the place of the config's number for each row.
+    `experiments` takes the place of the config's number for each row. They are shared among `jobs`
+    local processes, or among the workers of the Dask `scheduler` at an address.
     """
     tables, origin = read_tables(config)
     plans = plan(tables, base=Path(origin).parent, origin=origin, count=experiments)
@@ -69,7 +74,8 @@ def run(
     chunks = sorted((first, row) for row, each in enumerate(plans) for first in _firsts(each))
     tasks = [_task(plans[row], first) for first, row in chunks]
     parts: list[list[Trials]] = [[] for _ in plans]
-    with progress.task("Experiments", sum(len(task[1]) for task in tasks)) as advance:
+    total = sum(len(task[1]) for task in tasks)
+    with open_executor(jobs, scheduler) as executor, progress.task("Experiments", total) as advance:
         for (_, row), trials in zip(chunks, executor.map(_run_task, tasks), strict=True):
             parts[row].append(trials)
             advance(len(trials.p))

@@ -1,5 +1,6 @@
 import json
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -98,9 +99,10 @@ class Backwards:
 
 
 @pytest.mark.parametrize("config", [INDEPENDENT, ENSEMBLES])
-def test_numbers_do_not_depend_on_the_workers(config, tmp_path):
+def test_numbers_do_not_depend_on_the_workers(config, tmp_path, monkeypatch):
     study.run(config).save(tmp_path / "here")
-    study.run(config, executor=Backwards()).save(tmp_path / "there")
+    monkeypatch.setattr("qcdfit.study.running.open_executor", lambda *_: nullcontext(Backwards()))
+    study.run(config).save(tmp_path / "there")
     here, there = ((tmp_path / name / "study.json").read_text() for name in ("here", "there"))
     assert here == there
     assert json.loads(here)["experiments"] == config["study"]["experiments"]
