@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from qcdfit.analysis import storage
 from qcdfit.analysis.config import SpectrumSettings
 from qcdfit.analysis.loading import oscillating_name
-from qcdfit.analysis.project import load_single
 from qcdfit.analysis.result import Outcome
 from qcdfit.errors import FitError, InputError, suggest
 from qcdfit.models.basis import Basis
 from qcdfit.models.effective_mass import Boundary
+from qcdfit.project.each import load_single
 from qcdfit.report.text import summary
 from qcdfit.settings import validate
 from qcdfit.stats.covariance import SvdCut, Weights
@@ -148,7 +148,7 @@ def fit(
             "fit takes an array. For a file, use qcdfit.run, or the command `qcdfit fit`."
         )
     if isinstance(data, Mapping):  # a gvar data set
-        if name not in data and len(data) != 1:
+        if name not in data and (len(data) != 1 or name != "C"):
             raise InputError(f"Say which key to fit with name=. {suggest(name, map(str, data))}")
         name = name if name in data else str(next(iter(data)))
     spectra = {name: model} if isinstance(model, Spectrum) else {}

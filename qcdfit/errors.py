@@ -1,6 +1,6 @@
 """The errors that qcdfit raises on purpose. Each message names the place and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -20,6 +20,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_case[nearest[0]]!r}?"
     if not by_case:
         return "There are none."
-    shown = ", ".join(repr(option) for option in list(by_case.values())[:12])
-    more = f" and {len(by_case) - 12} more" if len(by_case) > 12 else ""
-    return f"Choose from {shown}{more}."
+    return f"Choose from {some([repr(option) for option in by_case.values()], 12)}."
+
+
+def some(items: Sequence[object], count: int = 5) -> str:
+    """The first few items, for a message."""
+    more = f" and {len(items) - count} more" if len(items) > count else ""
+    return ", ".join(str(item) for item in items[:count]) + more

@@ -1,5 +1,6 @@
 """The base of every config table, and validation with messages that a user can act on."""
 
+import os
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -19,6 +20,13 @@ Whole = Annotated[int, Strict(), Field(ge=-(10**15), le=10**15)]
 """An integer that is neither a bool nor a string, and that numpy can hold."""
 
 
+Flag = Annotated[bool, Strict()]
+Number = Annotated[float, Strict()]
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+"""A TOML file, or a mapping of the same shape."""
+
+
 class Settings(BaseModel):
     """A frozen table of settings in which an unknown key is an error."""
 
@@ -30,7 +38,7 @@ _S = TypeVar("_S", bound=Settings)
 
 def validate(table: type[_S], values: Mapping[str, Any], origin: str) -> _S:
     """Check `values` against `table`. `origin` names their file in the InputError."""
-    values = _plain(values)
+    values = plain(values)
     try:
         return table.model_validate(values)
     except ValidationError as error:
@@ -40,7 +48,7 @@ def validate(table: type[_S], values: Mapping[str, Any], origin: str) -> _S:
             path = _path(problem["loc"], values, problem["type"] == "missing")
             place = _place(path)
             if problem["type"] == "extra_forbidden":
-                text = f"unknown key. {suggest(path[-1], _keys(table, path[:-1]))}"
+                text = f"unknown key. {_advice(table, path)}"
             elif problem["type"] == "value_error":
                 text = str(problem["ctx"]["error"])
             elif problem["type"] == "missing":
@@ -60,14 +68,14 @@ def validate(table: type[_S], values: Mapping[str, Any], origin: str) -> _S:
         raise InputError("\n".join(lines[:10])) from None
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Python callers pass ranges, paths and numpy numbers where TOML has lists and scalars."""
     if isinstance(value, Settings):
         return value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if hasattr(value, "__fspath__"):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -87,6 +95,14 @@ def _path(location: tuple[int | str, ...], values: Any, missing: bool) -> list[s
 
 def _place(path: list[str]) -> str:
     return f"[{'.'.join(path[:-1])}] {path[-1]}" if len(path) > 1 else "".join(path)
+
+
+def _advice(table: type[BaseModel], path: list[str]) -> str:
+    for name, field in table.model_fields.items():
+        if any(path[-1] in inner.model_fields for inner in _tables(field.annotation)):
+            named = ".NAME" * (get_args(field.annotation)[:1] == (str,))
+            return f"It belongs in [{name}{named}]."
+    return suggest(path[-1], _keys(table, path[:-1]))
 
 
 def _keys(table: type[BaseModel], path: list[str]) -> list[str]:

@@ -43,7 +43,7 @@ def disagreements(result: qcdfit.Result, peer: peers.Peer) -> list[str]:
     name = next(iter(peer.mean))
     theirs = np.quantile([values[name] for values in peer.resamples], [0.1587, 0.8413])
     mine = np.nanquantile(result[name].samples, [0.1587, 0.8413])
-    ratio = np.ptp(theirs) / np.ptp(mine) * fit.inflation * result.provenance.autocorrelation_factor
+    ratio = np.ptp(theirs) / np.ptp(mine) * fit.inflation * fit.autocorrelation_factor
     if abs(np.log(ratio)) > 0.1 + 4 / np.sqrt(len(peer.resamples)):
         found.append(f"the resamples of {name} spread {ratio:.2f} times as far")
     return found
@@ -96,6 +96,15 @@ def main() -> None:
     if arguments.scaling:
         memory = scaling.peak_memory(bootstrap_config(paths[0], 100_000))
         print(f"\nPeak memory, 100,000 resamples of {paths[0].stem}: {memory:.0f} MB")
+        with threadpool_limits(1):
+            for path in paths:
+                whole, floor = scaling.inner_loop(
+                    peers.Case.of(qcdfit.run(bootstrap_config(path, 10)))
+                )
+                print(
+                    f"One evaluation of {path.stem}: {whole * 1e6:.2f} us, {whole / floor:.1f} "
+                    "times its exponentials and weighting"
+                )
         for what, before, after in scaling.growth():
             print(
                 f"Ten times the {what}: {before:.3f} s to {after:.3f} s, {after / before:.1f} times"

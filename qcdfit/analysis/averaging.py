@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcdfit.analysis.central import Attempt, Central
-from qcdfit.analysis.degeneracy import missing_ground_states
+from qcdfit.analysis.degeneracy import spurious_ground_states
 from qcdfit.analysis.groups import Group
 from qcdfit.analysis.refit import Refits
 from qcdfit.arrays import Floats
@@ -60,10 +60,11 @@ def weigh(
     for attempt in attempts:
         if attempt.obstacle:
             excluded[attempt] = attempt.obstacle
-        elif group.is_scan and isinstance(attempt, Central) and missing_ground_states(attempt):
-            excluded[attempt] = "its lowest state has an amplitude consistent with zero"
-        elif group.is_scan and isinstance(attempt, Central) and attempt.goodness.dof < 0.5:
-            excluded[attempt] = "it has no degree of freedom, so nothing tests it"
+        elif group.is_scan and isinstance(attempt, Central):
+            if spurious_ground_states(attempt):
+                excluded[attempt] = "its lowest state has an amplitude consistent with zero"
+            elif attempt.goodness.dof < 0.5 and 2 * len(attempt.points) < group.size:
+                excluded[attempt] = "its window is so short that nothing tests it"
     fits = [fit for fit in attempts if isinstance(fit, Central) and fit not in excluded]
     if not fits:
         reason = Counter(excluded.values()).most_common(1)[0][0]
@@ -73,15 +74,7 @@ def weigh(
             else f"The fit of {group.label} failed:"
         )
         raise FitError(f"{subject} {reason}. Try fewer states, tighter priors or another window.")
-    criteria = np.array(
-        [
-            fit.goodness.equivalent_chi2
-            + 1e-9 * fit.chi2_data
-            + 2 * len(fit.values)
-            + 2 * (group.size - len(fit.points))
-            for fit in fits
-        ]
-    )
+    criteria = np.array([fit.criterion for fit in fits])
     # The floor keeps a ratio among the fits that have an excited state, however light they are.
     weights = np.exp(-np.minimum(criteria - criteria.min(), 1200) / 2)
     order = np.argsort(criteria, kind="stable")

@@ -1,6 +1,8 @@
 """The autocorrelation of an analysis, and the bins that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from qcdfit.analysis.sample import Sample, make_binning
 from qcdfit.arrays import Floats
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.stats.autocorrelation import Autocorrelation, gamma_method
-from qcdfit.stats.binning import Binning, choose_size, missed_share
+from qcdfit.stats.binning import Binning, Missed, choose_size, missed_share
 
 # Standard deviations from independent data. There are many slices, so they need more: on
 # independent data, either test then raises a false alarm in about one analysis of a hundred.
@@ -22,26 +24,60 @@ _SHORT_CHAIN = 100
 
 
 @dataclass(frozen=True)
+class Slowness:
+    """A group's integrated autocorrelation times; 1/2 unless they are clearly more."""
+
+    slowest: float = 0.5
+    typical: float = 0.5
+    """Of the modes that make up chi2."""
+
+
+@dataclass(frozen=True)
 class BinPlan:
     binning: Binning
     tau: float
-    """As measured; 1/2 unless it is clearly more."""
-    corrected_tau: float | None
-    """The autocorrelation time for which the errors are corrected."""
-    missed: float
-    """The share of the variance that this correction restores."""
+    """The slowest that was measured, in any group."""
+    correction: float | Literal["auto"] | None
+    """The config's `tau`, with its default filled in."""
+    missed: tuple[Missed, ...]
+    """For each group, what is corrected."""
+    uncorrected: float
+    """The largest share of a variance that is still missed."""
 
 
-def plan_bins(config: Config, ensemble: Ensemble, tau: float, points: int) -> BinPlan:
-    """`points` is the size of the largest fit."""
-    size, corrected = config.resampling.bin, config.resampling.tau
-    tau = float(f"{tau:.3g}")  # so that a config can state it exactly
+def plan_bins(
+    config: Config, ensemble: Ensemble, groups: Sequence[Slowness], points: int
+) -> BinPlan:
+    """All groups share their bins, but each is corrected for its own autocorrelation.
+
+    `points` is the size of the largest fit.
+    """
+    size, correction = config.resampling.bin, config.resampling.tau
+    tau = max((group.slowest for group in groups), default=0.5)
     if size == "auto":
-        corrected = corrected or (tau if tau > 0.5 else None)
+        correction = correction or "auto"
         inverted = points if config.covariance.weights == "full" else 0
-        size = choose_size(corrected or 0.5, ensemble.streams, inverted)
-    missed = missed_share(corrected, size) if corrected and config.covariance.calibrate else 0.0
-    return BinPlan(make_binning(ensemble, size), tau, corrected, missed)
+        size = choose_size(tau if correction == "auto" else correction, ensemble.streams, inverted)
+    missed, uncorrected = [], 0.0
+    for group in groups:
+        assumed = group if correction == "auto" else Slowness(correction or 0.5, correction or 0.5)
+        shares = Missed(missed_share(assumed.slowest, size), missed_share(assumed.typical, size))
+        missed.append(shares if config.covariance.calibrate else Missed())
+        left = 1 - (1 - missed_share(group.slowest, size)) / (1 - missed[-1].errors)
+        uncorrected = max(uncorrected, left)
+    return BinPlan(make_binning(ensemble, size), tau, correction, tuple(missed), uncorrected)
+
+
+def slowness(config: Config, ensemble: Ensemble, unbinned: Sample, tau: float) -> Slowness:
+    """`tau` is the slowest time that has been found. One slow mode need not make chi2 slow."""
+    if tau <= 0.5:
+        return Slowness()
+    modes = (unbinned.bins - unbinned.mean) / unbinned.sdev
+    if config.covariance.weights == "full":
+        vectors, sizes, _ = np.linalg.svd(modes, full_matrices=False)
+        modes = vectors[:, sizes > 1e-7 * sizes[0]]
+    typical = np.median(gamma_method(modes, ensemble.numbers, ensemble.streams).tau)
+    return Slowness(tau, min(float(typical), tau))
 
 
 def slice_tau(ensemble: Ensemble, values: Floats) -> float:
@@ -88,13 +124,15 @@ def bin_choices(config: Config, ensemble: Ensemble, plan: BinPlan) -> list[str]:
     choices, size = [], plan.binning.size
     if config.resampling.bin == "auto":
         reason = (
-            f"tau_int is up to {plan.tau:g}" if plan.tau > 0.5 else "tau_int is consistent with 1/2"
+            f"tau_int is up to {plan.tau:.3g}"
+            if plan.tau > 0.5
+            else "tau_int is consistent with 1/2"
         )
         choices.append(f"bin = {size}, which makes {plan.binning.count} bins: {reason}.")
-    if plan.missed:
+    if (factor := max((missed.factor for missed in plan.missed), default=1)) > 1:
         choices.append(
-            f"Errors are multiplied by {(1 - plan.missed) ** -0.5:.3f} for the autocorrelation "
-            f"that bins of {size} miss at tau = {plan.corrected_tau:g}."
+            f"Errors are multiplied by {'up to ' * (len(plan.missed) > 1)}{factor:.3f} for the "
+            f"autocorrelation that bins of {size} miss."
         )
     if dropped := len(ensemble.numbers) - len(plan.binning.kept):
         where = "streams" if ensemble.streams[-1] else "chain"
@@ -107,15 +145,14 @@ def bin_choices(config: Config, ensemble: Ensemble, plan: BinPlan) -> list[str]:
 
 def bin_warnings(ensemble: Ensemble, plan: BinPlan) -> list[str]:
     warnings, size, configs = [], plan.binning.size, len(ensemble.numbers)
-    share = missed_share(plan.tau, size)
-    if share > _SHORT_BINS and not plan.missed:
+    if (share := plan.uncorrected) > _SHORT_BINS:
         warnings.append(
             f"Bins of {size} are too short for the autocorrelation (tau_int is up to "
-            f"{plan.tau:g}): they miss up to {share:.0%} of the variance, so errors may be too "
+            f"{plan.tau:.3g}): they miss up to {share:.0%} of the variance, so errors may be too "
             'small. Set bin = "auto", or a larger bin, in [resampling].'
         )
-    if configs < _SHORT_CHAIN * plan.tau:
-        found = f" (tau_int is about {plan.tau:g})" if plan.tau > 0.5 else ""
+    if configs < _SHORT_CHAIN * plan.tau and not isinstance(plan.correction, float):
+        found = f" (tau_int is about {plan.tau:.3g})" if plan.tau > 0.5 else ""
         warnings.append(
             f"The chain of {configs} configurations is too short to measure its autocorrelation "
             f"well{found}, so errors may be too small. About {_SHORT_CHAIN * plan.tau:.0f} are "

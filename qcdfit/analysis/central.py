@@ -16,6 +16,7 @@ from qcdfit.arrays import Floats, Ints
 from qcdfit.errors import InputError
 from qcdfit.models.joint import JointModel
 from qcdfit.models.symmetry import canonical
+from qcdfit.stats.binning import Missed
 from qcdfit.stats.covariance import Covariance, estimate_covariance
 from qcdfit.stats.goodness import Goodness, assess
 from qcdfit.varpro.linearisation import Linearisation, linearise
@@ -36,6 +37,8 @@ class Attempt:
     points: Ints
     """Its points among the group's."""
     obstacle: str | None = None
+    possible: bool = True
+    """Whether it has enough points to be tried."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,8 +54,18 @@ class Central(Attempt):
     chi2_prior: float
     linearisation: Linearisation
     goodness: Goodness
-    stretch: float
-    """The factor on the resampled data: for the finite sample, and for autocorrelation."""
+    missed: Missed
+
+    @property
+    def stretch(self) -> float:
+        """The factor on the resampled data: for the finite sample, and for autocorrelation."""
+        return self.goodness.inflation * self.missed.factor
+
+    @property
+    def criterion(self) -> float:
+        """The information criterion, but for a constant. Among hopeless fits, chi2 breaks ties."""
+        chi2 = self.goodness.equivalent_chi2 + 1e-9 * self.chi2_data
+        return chi2 + 2 * len(self.values) - 2 * len(self.points)
 
     @cached_property
     def response(self) -> Floats:
@@ -75,13 +88,8 @@ class Central(Attempt):
         return np.asarray(scale * np.sqrt(np.abs(variance)))
 
 
-def fit_central(
-    config: Config, group: Group, sample: Sample, *, missed: float = 0.0
-) -> list[Attempt]:
-    """One entry for each combination of states and windows.
-
-    `missed` is the share of the variance that the bins miss because of autocorrelation.
-    """
+def fit_central(config: Config, group: Group, sample: Sample, missed: Missed) -> list[Attempt]:
+    """One entry for each combination of states and windows."""
     size = max(_BATCH_NUMBERS // group.size**2, 1)
     attempts: list[Attempt] = []
     with progress.task(f"Fitting {group.label}", len(group.states) * len(group.windows)) as advance:
@@ -90,16 +98,40 @@ def fit_central(
             for done in _fit_windows(config, part, sample, missed):
                 attempts += done
                 advance(len(done))
-    if all(attempt.obstacle and "points" in attempt.obstacle for attempt in attempts):
+    if not any(attempt.possible for attempt in attempts):
         raise InputError(
             f"The window of {group.label} has {attempts[0].obstacle}. Lower tmin, raise tmax, or "
             "fit fewer states."
         )
-    return sorted(attempts, key=lambda attempt: group.states.index(attempt.states))
+    return sorted(_aligned(attempts), key=lambda attempt: group.states.index(attempt.states))
+
+
+def _aligned(attempts: list[Attempt]) -> list[Attempt]:
+    """Give each state's overlaps the signs that they have in the best fit with that state."""
+    fits = [fit for fit in attempts if isinstance(fit, Central) and "overlap" in fit.model.roles]
+    leading: dict[str, float] = {}
+    flipped: dict[Attempt, Attempt] = {}
+    for fit in sorted(fits, key=lambda fit: fit.criterion):
+        model = fit.model
+        reference = [
+            leading.setdefault(*pair) for pair in zip(model.names, fit.values, strict=True)
+        ]
+        values = canonical(model, fit.values[:, None], np.array(reference))[:, 0]
+        signs = np.where(values == fit.values, 1.0, -1.0)
+        flipped[fit] = replace(
+            fit,
+            values=values,
+            variables=fit.variables * signs,
+            widened=fit.widened * signs,
+            linearisation=fit.linearisation.flip(
+                signs[np.concatenate([model.b_rows, model.a_rows])]
+            ),
+        )
+    return [flipped.get(attempt, attempt) for attempt in attempts]
 
 
 def _fit_windows(
-    config: Config, group: Group, sample: Sample, missed: float
+    config: Config, group: Group, sample: Sample, missed: Missed
 ) -> Iterator[list[Attempt]]:
     points = [group.points(windows) for windows in group.windows]
     settings = config.covariance
@@ -117,13 +149,15 @@ def _fit_windows(
 
     for states in group.states:
         model = build_model(config, group.times, states)
-        attempts = [
-            Attempt(
-                states=states, windows=windows, points=rows, obstacle=_too_few(model, windows, rows)
+        attempts = []
+        for windows, rows in zip(group.windows, points, strict=True):
+            lack = _too_few(model, windows, rows)
+            attempts.append(
+                Attempt(
+                    states=states, windows=windows, points=rows, obstacle=lack, possible=not lack
+                )
             )
-            for windows, rows in zip(group.windows, points, strict=True)
-        ]
-        if possible := [index for index, attempt in enumerate(attempts) if not attempt.obstacle]:
+        if possible := [index for index, attempt in enumerate(attempts) if attempt.possible]:
             minimum = search.minimum(states, possible)
             fits = _describe(
                 config, minimum, [(attempts[i], covariances[i]) for i in possible], missed
@@ -145,7 +179,7 @@ def _too_few(model: JointModel, windows: Windows, points: Ints) -> str | None:
 
 
 def _describe(
-    config: Config, minimum: Minimum, windows: list[tuple[Attempt, Covariance]], missed: float
+    config: Config, minimum: Minimum, windows: list[tuple[Attempt, Covariance]], missed: Missed
 ) -> list[Attempt]:
     fits = [
         replace(attempt, obstacle=f"it did not converge: {Status(status).explanation}")
@@ -162,7 +196,11 @@ def _describe(
         linearisation = whole.restrict(attempt.points)
         chi2 = float(solution.chi2_data[column])
         goodness = assess(
-            chi2, covariance, linearisation, calibrate=config.covariance.calibrate, missed=missed
+            chi2,
+            covariance,
+            linearisation,
+            calibrate=config.covariance.calibrate,
+            missed=missed.chi2,
         )
         fits[good[column]] = Central(
             **vars(attempt),
@@ -177,7 +215,7 @@ def _describe(
             chi2_prior=max(float(solution.g[column]) - chi2, 0.0),
             linearisation=linearisation,
             goodness=goodness,
-            stretch=goodness.inflation / np.sqrt(1 - missed),
+            missed=missed,
         )
     return fits
 

@@ -10,7 +10,7 @@ from qcdfit.ensembles.settings import EnsembleSettings, Selection
 from qcdfit.models.basis import Basis
 from qcdfit.models.effective_mass import Boundary
 from qcdfit.models.priors import parse_prior
-from qcdfit.settings import AnyCase, Settings, Whole
+from qcdfit.settings import AnyCase, Flag, Settings, Whole
 from qcdfit.stats.covariance import Weights
 from qcdfit.stats.resampling import Method
 from qcdfit.varpro import solve
@@ -51,7 +51,6 @@ Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
 States = Annotated[Whole, Field(ge=1), _at_most(MAX_STATES, "states")]
 Times = Whole | Annotated[list[Whole], Field(min_length=1)]
 Auto = Annotated[Literal["auto"], AnyCase]
-Flag = Annotated[bool, Strict()]
 
 
 class ResamplingSettings(Settings):
@@ -59,8 +58,8 @@ class ResamplingSettings(Settings):
     samples: Annotated[Whole, Field(ge=2), _at_most(MAX_RESAMPLES, "resamples")] = 1000
     seed: Whole = 0
     bin: Annotated[Whole, Field(ge=1)] | Auto = "auto"
-    tau: Annotated[float, Field(ge=0.5, le=1e6)] | None = None
-    """The autocorrelation time for which errors are corrected. Measured when bin is "auto"."""
+    tau: Annotated[float, Field(ge=0.5, le=1e6)] | Auto | None = None
+    """The autocorrelation time to correct for. By default "auto" if `bin` is, and else none."""
 
 
 class CovarianceSettings(Settings):

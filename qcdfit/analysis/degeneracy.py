@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from qcdfit.analysis.central import Central
+from qcdfit.arrays import Floats
 from qcdfit.models.two_point import Tower, TwoPoint
 
 
@@ -22,15 +23,37 @@ def missing_ground_states(fit: Central) -> list[str]:
     return [name for name, present in found.items() if not present]
 
 
+def spurious_ground_states(fit: Central) -> list[str]:
+    """The missing ground states that are also a minor part of every correlator's last point.
+
+    One that dominates there is real, only poorly told from the next. Leaving out such fits would
+    keep just those that ignore the next state, and bias an average upwards.
+    """
+    missing = missing_ground_states(fit)
+    for part, tower in _towers(fit):
+        if tower.energies.key in missing:
+            terms = np.abs(_terms(fit, tower, fit.windows[part.name][1]))
+            if terms[0] > terms.sum() / 4:
+                missing.remove(tower.energies.key)
+    return missing
+
+
+def _terms(fit: Central, tower: Tower, time: int) -> Floats:
+    """Each state's forward wave at this time."""
+    amplitudes = np.prod([fit.values[fit.model.place[f.key]] for f in tower.factors], axis=0)
+    with np.errstate(all="ignore"):
+        return np.asarray(
+            amplitudes * np.exp(-fit.values[fit.model.place[tower.energies.key]] * time)
+        )
+
+
 def merging_states(fit: Central) -> list[tuple[str, str]]:
     """Neighbours that the window cannot tell apart, or whose large amplitudes nearly cancel."""
     pairs = []
     for part, tower in _towers(fit):
         first, last = fit.windows[part.name]
         energies = fit.values[fit.model.place[tower.energies.key]]
-        amplitudes = np.prod([fit.values[fit.model.place[f.key]] for f in tower.factors], axis=0)
-        with np.errstate(all="ignore"):
-            terms = amplitudes * np.exp(-energies * first)
+        terms = _terms(fit, tower, first)
         order = np.argsort(energies)
         for low, high in pairwise(order):
             gap, size = energies[high] - energies[low], min(abs(terms[low]), abs(terms[high]))

@@ -16,9 +16,9 @@ from qcdfit.stats.estimate import Estimate
 
 def parse_derived(texts: Mapping[str, str], fitted: Collection[str]) -> dict[str, Expression]:
     """In an order in which they can be computed. `fitted` holds the names that the fits give."""
-    expressions = {name: parse_expression(text) for name, text in texts.items()}
+    expressions = {name: parse_expression(text, texts) for name, text in texts.items()}
     for name, expression in expressions.items():
-        if name in fitted or name == "pi":
+        if name in fitted:
             raise InputError(f"[derived] {name}: this name is taken. Choose another.")
         expression.check_names(dict.fromkeys([*fitted, *texts]), f"[derived] {name}")
     order = in_order(

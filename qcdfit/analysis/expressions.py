@@ -1,7 +1,7 @@
 """Arithmetic on named values. Expressions are parsed here, and never evaluated as Python."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,6 @@ FUNCTIONS: dict[str, np.ufunc] = {
     for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
     for prefix in ("a", "arc")
 }
-_CONSTANTS = {"pi": np.pi}
 _OPERATORS: dict[str, tuple[int, np.ufunc]] = {
     "+": (1, np.add),
     "-": (1, np.subtract),
@@ -44,8 +43,7 @@ class Expression:
 
     @property
     def names(self) -> list[str]:
-        found = (step for step in self.steps if isinstance(step, str) and step not in _CONSTANTS)
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
 
     def check_names(self, known: Mapping[str, Any], place: str) -> None:
         for name in self.names:
@@ -59,22 +57,24 @@ class Expression:
             for step in self.steps:
                 if isinstance(step, np.ufunc):
                     stack[-step.nin :] = [step(*stack[-step.nin :])]
-                elif isinstance(step, str):
-                    stack.append(_CONSTANTS[step] if step in _CONSTANTS else values[step])
                 else:
-                    stack.append(step)
+                    stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
 
 
-def parse_expression(text: str) -> Expression:
-    """Numbers, names (in backticks if they hold odd characters), + - * / ** and FUNCTIONS."""
+def parse_expression(text: str, known: Container[str] = ()) -> Expression:
+    """Numbers, names (in backticks if they hold odd characters), + - * / ** and FUNCTIONS.
+
+    `pi` is the number, unless it is among the `known` names.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is over the limit of {MAX_LENGTH} characters. Split it.")
     parser = _Parser(text)
     parser.expression(0, 0)
     if parser.tokens:
         raise parser.unexpected("an operator")
-    return Expression(text, tuple(parser.steps))
+    steps = (np.pi if step == "pi" and "pi" not in known else step for step in parser.steps)
+    return Expression(text, tuple(steps))
 
 
 class _Parser:

@@ -11,7 +11,7 @@ from qcdfit.analysis.config import Config, as_list
 from qcdfit.analysis.observables import Observable
 from qcdfit.analysis.reading import is_folded
 from qcdfit.arrays import Ints
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 
 MAX_FITS = 5000
 MAX_POINTS = 5000
@@ -30,8 +30,7 @@ class Group:
 
     @property
     def label(self) -> str:
-        names = list(self.times)
-        return ", ".join(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1} others"
+        return some(list(self.times), 4)
 
     @property
     def size(self) -> int:

@@ -40,7 +40,7 @@ def inputs_of(config: Config, name: str) -> list[str]:
     """The correlators that this one is computed from."""
     settings = config.correlators[name]
     if settings.expression:
-        return parse_expression(settings.expression).names
+        return parse_expression(settings.expression, config.correlators).names
     if settings.matrix and settings.level is not None:
         return list(entry_names(config, settings.matrix).values())
     return []
@@ -60,7 +60,7 @@ def _linked(config: Config) -> Config:
         raise InputError("no correlator is named. Add a table such as [correlators.pion].")
     for name, settings in config.correlators.items():
         if settings.expression:
-            expression = parse_expression(settings.expression)
+            expression = parse_expression(settings.expression, config.correlators)
             expression.check_names(config.correlators, f"[correlators.{name}] expression")
             if not expression.names:
                 raise InputError(f"[correlators.{name}] expression: it names no correlator.")

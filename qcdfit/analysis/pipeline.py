@@ -9,7 +9,6 @@ import numpy as np
 
 from qcdfit.analysis import recording
 from qcdfit.analysis.automatic.complete import complete
-from qcdfit.analysis.automatic.symmetry import boundary_warnings
 from qcdfit.analysis.averaging import Average, average, estimates, weigh
 from qcdfit.analysis.binning import (
     BinPlan,
@@ -18,9 +17,15 @@ from qcdfit.analysis.binning import (
     plan_bins,
     response_tau,
     slice_tau,
+    slowness,
 )
 from qcdfit.analysis.central import Attempt, Central, fit_central
 from qcdfit.analysis.config import Config
+from qcdfit.analysis.contradictions import (
+    boundary_warnings,
+    refuse_negative_diagonals,
+    separation_warnings,
+)
 from qcdfit.analysis.derived import derive, parse_derived
 from qcdfit.analysis.groups import Group, linked, make_group
 from qcdfit.analysis.modelling import build_model
@@ -35,6 +40,7 @@ from qcdfit.arrays import Ints
 from qcdfit.ensembles.checks import data_warnings
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import InputError
+from qcdfit.stats.binning import Missed
 from qcdfit.stats.estimate import Estimate
 from qcdfit.stats.resampling import Resampling
 from qcdfit.stats.sources import Source
@@ -86,11 +92,12 @@ def analyse(config: Config, ensemble: Ensemble, *, executor: Executor = SERIAL) 
             *ensemble.warnings,
             *data_warnings(ensemble, _series_read(observables, groups)),
             *boundary_warnings(config, ensemble, groups),
+            *separation_warnings(config, observables),
             *bin_warnings(ensemble, plan),
             *derive(expressions, averages, values, details),
             *value_warnings(values, details),
         ]
-        resolved = {"bin": plan.binning.size, "tau": plan.corrected_tau}
+        resolved = {"bin": plan.binning.size, "tau": plan.correction}
         return Outcome(
             values=values,
             details=details,
@@ -105,6 +112,7 @@ def analyse(config: Config, ensemble: Ensemble, *, executor: Executor = SERIAL) 
                 *ensemble.notes,
                 *choices,
                 *bin_choices(config, ensemble, plan),
+                *["No correlator is fitted, so there are no values."] * (not groups),
                 *_cut_choices(config, averages),
             ),
             warnings=tuple(warnings),
@@ -126,8 +134,12 @@ def _fit_centrals(
         take_sample(group.times, observables, ensemble, make_binning(ensemble, 1))
         for group in groups
     ]
+    for group, sample in zip(groups, unbinned, strict=True):
+        refuse_negative_diagonals(config, group, sample)
     points = max((group.size for group in groups), default=0)
-    tau = max((slice_tau(ensemble, sample.bins) for sample in unbinned), default=0.5)
+    measured = [
+        slowness(config, ensemble, each, slice_tau(ensemble, each.bins)) for each in unbinned
+    ]
 
     def fit(plan: BinPlan) -> tuple[list[Sample], list[list[Attempt]]]:
         samples = unbinned
@@ -135,24 +147,25 @@ def _fit_centrals(
             samples = [
                 take_sample(group.times, observables, ensemble, plan.binning) for group in groups
             ]
-        tasks = list(zip(groups, samples, strict=True))
-        return samples, list(executor.map(partial(_central_task, config, plan.missed), tasks))
+        tasks = list(zip(groups, samples, plan.missed, strict=True))
+        return samples, list(executor.map(partial(_central_task, config), tasks))
 
-    first = plan_bins(config, ensemble, tau, points)
+    first = plan_bins(config, ensemble, measured, points)
     samples, attempts = fit(first)
     records = []
-    for group, found, sample in zip(groups, attempts, unbinned, strict=True):
-        slowest, measured = response_tau(ensemble, next(iter(weigh(group, found, {}))), sample)
-        tau = max(tau, slowest)
-        records += measured
-    plan = plan_bins(config, ensemble, tau, points)
+    for index, (group, found, sample) in enumerate(zip(groups, attempts, unbinned, strict=True)):
+        tau, responses = response_tau(ensemble, next(iter(weigh(group, found, {}))), sample)
+        if tau > measured[index].slowest:
+            measured[index] = slowness(config, ensemble, sample, tau)
+        records += responses
+    plan = plan_bins(config, ensemble, measured, points)
     if (plan.binning.size, plan.missed) != (first.binning.size, first.missed):
         samples, attempts = fit(plan)
     return _Centrals(plan, samples, attempts, records)
 
 
-def _central_task(config: Config, missed: float, task: tuple[Group, Sample]) -> list[Attempt]:
-    return fit_central(config, *task, missed=missed)
+def _central_task(config: Config, task: tuple[Group, Sample, Missed]) -> list[Attempt]:
+    return fit_central(config, *task)
 
 
 def _resampling(
@@ -188,10 +201,13 @@ def _resampler(
         ]
     )
     deviations -= sample.mean[:, None]
+    signature = sample.signature(len(next(iter(group.times.values()))) - 1)
     return lambda fits: executor.map(
         fit_resamples,
         [
-            ResampleTask(fit, sample.mean, deviations, replace(resampling), config.solver)
+            ResampleTask(
+                fit, sample.mean, deviations, replace(resampling), config.solver, signature
+            )
             for fit in fits
         ],
     )
@@ -230,10 +246,12 @@ def _cut_choices(config: Config, averages: Sequence[Average]) -> list[str]:
     for found in averages:
         if cut := [fit.covariance for fit in found.weights if fit.covariance.cut_modes]:
             bins, points = cut[0].bins.shape
+            cause = f"{bins} bins do not fix the covariance of {points} points"
+            cause = "some points repeat others" if bins > 3 * points else cause
             where = f" in {len(cut)} of {len(found.weights)} fits" if found.group.is_scan else ""
             choices.append(
-                f"{found.group.label}: an SVD cut is applied{where}, because {bins} bins do not "
-                f"fix the covariance of {points} points: svdcut = {cut[0].svdcut:.3g} raises "
+                f"{found.group.label}: an SVD cut is applied{where}, because {cause}"
+                f": svdcut = {cut[0].svdcut:.3g} raises "
                 f"{cut[0].cut_modes} modes."
             )
     return choices
@@ -245,8 +263,8 @@ def _provenance(ensemble: Ensemble, plan: BinPlan, resampling: Resampling) -> Pr
         configurations=len(plan.binning.kept),
         bins=plan.binning.count,
         bin_size=plan.binning.size,
-        tau=plan.tau,
-        autocorrelation_factor=float((1 - plan.missed) ** -0.5),
+        tau=round(plan.tau, 3),
+        autocorrelation_factor=max((missed.factor for missed in plan.missed), default=1.0),
         method=resampling.method,
         resamples=resampling.count,
         seed=resampling.seed,

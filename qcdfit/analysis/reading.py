@@ -46,7 +46,9 @@ def build_observables(
         if settings.expression:
             inputs = {other: built[other] for other in needs[name]}
             built[name] = _folded(
-                config, name, Computed(parse_expression(settings.expression), inputs)
+                config,
+                name,
+                Computed(parse_expression(settings.expression, config.correlators), inputs),
             )
         elif settings.matrix and settings.level is not None:
             built[name] = _principal(config, settings.matrix, settings.level, built)

@@ -74,6 +74,7 @@ def fit_records(found: Average, bins: int) -> list[FitRecord]:
                 dof=fit.goodness.dof,
                 p=fit.goodness.p,
                 inflation=fit.goodness.inflation,
+                autocorrelation_factor=fit.missed.factor,
                 svdcut=fit.covariance.svdcut,
                 cut_modes=fit.covariance.cut_modes,
                 weight=found.weights.get(fit, 0.0),

@@ -45,6 +45,7 @@ class FitRecord:
     dof: float = np.nan
     p: float = np.nan
     inflation: float = np.nan
+    autocorrelation_factor: float = 1.0
     svdcut: float = 0.0
     cut_modes: int = 0
     resamples: int = 0

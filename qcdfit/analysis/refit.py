@@ -70,6 +70,8 @@ class ResampleTask:
     """(points, resamples) likewise."""
     resampling: Resampling
     solver: SolverSettings
+    signature: str
+    """Of the data: values that share a name but not their data must not share their noise."""
 
 
 def fit_resamples(task: ResampleTask) -> Refits:
@@ -84,12 +86,14 @@ def fit_resamples(task: ResampleTask) -> Refits:
     data = task.deviations[fit.points]
     if covariance.cut_modes:
         points = [f"{part.name} at {time:g}" for part in parts for time in part.times]
-        data += covariance.added_noise @ resampling.noise(points)
+        data += covariance.added_noise @ resampling.noise(points, task.signature)
     data *= fit.stretch
     data += task.mean[fit.points, None]
     held = np.flatnonzero(np.isfinite(model.widths))
     centres = np.repeat(model.centres[:, None], resampling.count, axis=1)
-    centres[held] += model.widths[held, None] * resampling.noise([model.names[row] for row in held])
+    centres[held] += model.widths[held, None] * resampling.noise(
+        [model.names[row] for row in held], task.signature
+    )
 
     b = fit.variables[model.b_rows]
     whitener = (

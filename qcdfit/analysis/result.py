@@ -20,7 +20,7 @@ class Provenance:
     tau: float
     """The largest integrated autocorrelation time that is clearly above 1/2, or else 1/2."""
     autocorrelation_factor: float
-    """The factor on the errors for the autocorrelation that the bins miss."""
+    """The largest factor on any fit's errors for the autocorrelation that the bins miss."""
     method: Method
     resamples: int
     seed: int

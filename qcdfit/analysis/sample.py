@@ -11,7 +11,7 @@ from qcdfit.ensembles.checks import require_finite
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import InputError
 from qcdfit.stats.binning import Binning
-from qcdfit.stats.resampling import jackknife_deviations, jackknife_error
+from qcdfit.stats.resampling import error_of_mean
 
 FEWEST_BINS = 6
 
@@ -25,7 +25,15 @@ class Sample:
 
     @property
     def sdev(self) -> Floats:
-        return jackknife_error(jackknife_deviations(self.bins))
+        return error_of_mean(self.bins)
+
+    def signature(self, point: int) -> str:
+        """Tells two correlators apart by where this point rises and falls from bin to bin.
+
+        Unlike a checksum, it survives rounding and any change of units.
+        """
+        rises = np.diff(self.bins[:65, point]) > 0
+        return np.packbits(rises != rises[0]).tobytes().hex()
 
 
 def make_binning(ensemble: Ensemble, size: int) -> Binning:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from qcdfit.models.starts import Starts
 from qcdfit.models.symmetry import canonical
 from qcdfit.stats.resampling import generator
 from qcdfit.varpro.problem import Problem
-from qcdfit.varpro.rule import Stopping
-from qcdfit.varpro.solve import Solution, solve_best
+from qcdfit.varpro.rule import Status, Stopping
+from qcdfit.varpro.solve import Solution, solve, solve_best
 from qcdfit.varpro.whitening import Grouped
 
 _FALL = 1e-10
+_LENIENT_FALL = 1e-4
+_HANDICAP = 16
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Search:
         """Fit the windows with these indices. A rough fit serves only as a start."""
         model = build_model(self._config, self._times, states)
         # Starts do not depend on the seed, so neither do the central values.
-        rng = generator("starts", 0)
+        rng = generator("starts")
         starts = Starts(model, self._mean, self._sdev)
         factorised = "overlap" in model.roles
         shared = starts.first(rng, random=2 if rough else 12 if factorised else 6)
@@ -85,8 +88,19 @@ class Search:
         )
         method = self._config.solver.method
         found = solve_best(
-            problem, np.concatenate(candidates, axis=2), method=method, stopping=stopping
+            problem,
+            np.concatenate(candidates, axis=2),
+            method=method,
+            stopping=stopping,
+            handicap=partial(_negative_energies, model),
         )
+        slow = np.flatnonzero(found.status == Status.STEP_LIMIT)
+        if len(slow) and not rough:
+            # Along a state that the data do not want, the last digits come very slowly.
+            lenient = replace(stopping, fall=_LENIENT_FALL)
+            found.put(
+                slow, solve(problem.take(slow), found.b[:, slow], method=method, stopping=lenient)
+            )
         with np.errstate(all="ignore"):
             minimum = _ordered(Minimum(model, problem, found))
             self._known.setdefault(tuple(states.values()), {}).update(
@@ -105,6 +119,16 @@ class Search:
                 return []  # the effective mass already stands for a fit of one state
             self.minimum(fewer, missing, rough=True)
         return [known[window] for window in windows]
+
+
+def _negative_energies(model: JointModel, found: Solution) -> Floats:
+    """A growing term can fit a last point's noise, and on periodic data -E is as good as E.
+
+    So a minimum with a negative energy must be clearly lower to be preferred.
+    """
+    with np.errstate(all="ignore"):
+        energies = model.decode(model.variables(found.a, found.b))[: model.roles.count("energy")]
+    return np.asarray(_HANDICAP * np.count_nonzero(energies <= 0, axis=0), dtype=float)
 
 
 def _ordered(minimum: Minimum) -> Minimum:

@@ -69,7 +69,8 @@ def load(path: Path) -> Outcome:
     whole = path / "result.h5" if path.is_dir() else path.with_suffix(".h5")
     if not whole.is_file():
         raise InputError(
-            f"{path}: there is no {whole.name} here. Give the folder of a saved result."
+            f"{path}: there is no {whole.name} here. Give the folder of a saved result or, "
+            f"for a project, {path / '*'}."
         )
     _check_summary(whole.with_suffix(".json"))
     try:

@@ -1,6 +1,6 @@
 """What is wrong with a fit, in plain words, each with its remedy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from qcdfit.analysis.averaging import Average, too_many_failures
 from qcdfit.analysis.central import Central
 from qcdfit.analysis.degeneracy import merging_states, missing_ground_states
 from qcdfit.analysis.records import ValueRecord
+from qcdfit.errors import some
 from qcdfit.stats.estimate import Estimate
 from qcdfit.stats.sources import Source
 from qcdfit.stats.spread import measure_spread
@@ -42,7 +43,7 @@ def _goodness(found: Average) -> list[str]:
     if fit.goodness.p < _POOR_P:
         subject = f"The fit of {label} is bad: it has"
         if found.group.is_scan:
-            subject = f"No fit of {label} is good: the best has"
+            subject = f"No fit of {label} is good, of those long enough to tell: the best has"
         return [
             f"{subject} chi2 = {fit.chi2_data:.1f} for {fit.goodness.dof:.1f} degrees of "
             f"freedom, p = {fit.goodness.p:.2g}. Do not trust its values. Add a state or raise "
@@ -63,9 +64,28 @@ def _goodness(found: Average) -> list[str]:
     ]
 
 
+def _scan(found: Average) -> list[str]:
+    if not found.group.is_scan:
+        return []
+    warnings, label = [], found.group.label
+    dof = sum(weight * fit.goodness.dof for fit, weight in found.weights.items())
+    if dof < _TESTED_DOF:
+        warnings.append(
+            f"The fits of {label} have only {dof:.1f} degrees of freedom, too few to show that no "
+            "further state matters. The ground state may be lower than its error allows: take it "
+            "as an upper bound, or add configurations or operators."
+        )
+    if lost := [fit for fit in found.refits if fit in found.excluded]:
+        warnings.append(
+            f"{len(lost)} fits of {label} are left out of the average because too many of their "
+            "resamples failed. Use the bootstrap, or scan fewer states."
+        )
+    return warnings
+
+
 def fit_warnings(found: Average, source: Source) -> list[str]:
     best, label = found.best, found.group.label
-    warnings = _goodness(found)
+    warnings = _goodness(found) + _scan(found)
     for low, high in merging_states(best):
         warnings.append(
             f"{low} and {high} are merging, so the fit is degenerate and neither is a state's "
@@ -78,7 +98,7 @@ def fit_warnings(found: Average, source: Source) -> list[str]:
         )
     warnings += _disorder(best) + _priors(best)
     counted = [refits for fit, refits in found.refits.items() if fit in found.weights]
-    if failed := max(refits.failed for refits in counted):
+    if failed := np.count_nonzero(np.any([~each.solution.converged for each in counted], axis=0)):
         consequence = (
             "A jackknife with a missing sample has no error bar. Use the bootstrap, or fit"
             if source.method == "jackknife"
@@ -102,8 +122,8 @@ def _disorder(fit: Central) -> list[str]:
             )
         elif block.role == "energy" and energies[0] <= 0:
             warnings.append(
-                f"{block.key} is not positive: the data do not fall with t here. Check the window "
-                "and the boundary, unless this is a difference of energies."
+                f"{block.key} is not positive. Unless it is a difference of energies, check the "
+                "window and the boundary, fit fewer states, or give it a log prior."
             )
     return warnings
 
@@ -122,14 +142,14 @@ def _priors(fit: Central) -> list[str]:
         if abs(pull) > _FAR
     ]:
         warnings.append(
-            f"Far from its prior: {_some(far)}. The data and the prior disagree: widen the prior "
+            f"Far from its prior: {some(far, 8)}. The data and the prior disagree: widen the prior "
             "or move it, and check the states."
         )
     if alone := [
         model.names[row] for row in np.flatnonzero(posterior > _PRIOR_ALONE * model.widths)
     ]:
         warnings.append(
-            f"Set by its prior alone: {_some(alone)}. That is harmless for a state that only "
+            f"Set by its prior alone: {some(alone, 8)}. That is harmless for a state that only "
             "absorbs contamination, but do not quote it. To measure it, widen the prior or "
             "lower tmin."
         )
@@ -143,7 +163,7 @@ def value_warnings(values: Mapping[str, Estimate], details: Mapping[str, ValueRe
         "tighter priors or fewer states remove a second minimum."
     )
     for name, estimate in values.items():
-        headline = name.endswith(".E0") or details[name].role in ("derived", "shape")
+        headline = name.endswith((".E0", ".nn_0_0")) or details[name].role in ("derived", "shape")
         for source, deviations in estimate.deviations.items():
             spread = measure_spread(deviations, source.method)
             if spread.heavy and not source.average:
@@ -161,8 +181,4 @@ def value_warnings(values: Mapping[str, Estimate], details: Mapping[str, ValueRe
                 f"{name} moves by {shift / estimate.sdev:.1f} sigma when the priors are twice as "
                 "wide. Widen them, unless you can justify their widths."
             )
-    return warnings + [f"Heavy tails in {_some(others, 4)}. {remedy}"] * bool(others)
-
-
-def _some(items: Sequence[str], most: int = 8) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+    return warnings + [f"Heavy tails in {some(others, 4)}. {remedy}"] * bool(others)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from qcdfit.cli.data_options import data_options, data_tables
+from qcdfit.errors import some
 
 
 @click.command("convert")
@@ -38,7 +39,6 @@ def command(
     import shlex
 
     from qcdfit.ensembles.convert import plan, require_safe_target
-    from qcdfit.ensembles.keys import some
     from qcdfit.ensembles.read import read_ensemble
     from qcdfit.ensembles.settings import EnsembleSettings, Selection
     from qcdfit.ensembles.write import write_hdf5

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qcdfit.cli.data_options import as_flags
-from qcdfit.ensembles.keys import some
 from qcdfit.ensembles.survey import Item, Stream, Survey, example, telling_attributes
+from qcdfit.errors import some
 
 
 def describe(survey: Survey, choice: Mapping[str, Any], *, listed: int | None) -> str:

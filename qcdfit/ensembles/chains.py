@@ -8,10 +8,9 @@ from qcdfit.arrays import Ints
 from qcdfit.ensembles.archive import Numbers
 from qcdfit.ensembles.configurations import Remarks, choose
 from qcdfit.ensembles.gather import Piece, Request
-from qcdfit.ensembles.keys import some
 from qcdfit.ensembles.settings import EnsembleSettings
 from qcdfit.ensembles.slicing import times_real
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 
 _STREAMS_IN_A_FILE = 2**32
 

@@ -7,8 +7,7 @@ import numpy as np
 from qcdfit.arrays import Floats, Ints
 from qcdfit.ensembles.archive import Numbers
 from qcdfit.ensembles.ensemble import Ensemble, Series
-from qcdfit.ensembles.keys import some
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 
 # An outlier's distance from the median, in widths: at most times, at one time whose neighbours
 # are ordinary, or anywhere. The tails of healthy baryons reach 100 widths, over several times.

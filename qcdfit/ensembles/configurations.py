@@ -7,9 +7,8 @@ import numpy as np
 
 from qcdfit.arrays import Bools, Ints
 from qcdfit.ensembles.files import LONG_SERIES, DataFile, listed
-from qcdfit.ensembles.keys import some
 from qcdfit.ensembles.settings import EnsembleSettings
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 
 
 @dataclass

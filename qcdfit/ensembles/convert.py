@@ -10,9 +10,9 @@ from qcdfit.ensembles.configurations import representatives
 from qcdfit.ensembles.files import DataFile, find_files
 from qcdfit.ensembles.formats import open_archive
 from qcdfit.ensembles.formats.hdf5 import is_converted
-from qcdfit.ensembles.keys import could_be_correlator, explain_absence, match, shared_key, some
+from qcdfit.ensembles.keys import could_be_correlator, explain_absence, match, shared_key
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 
 Attributes = dict[str, Mapping[str, str]]
 

@@ -15,10 +15,10 @@ from qcdfit.ensembles.archive import Archive, Entry
 from qcdfit.ensembles.axes import resolve_axes, spreads
 from qcdfit.ensembles.configurations import Remarks, is_wanted
 from qcdfit.ensembles.files import DataFile, listed, stem
-from qcdfit.ensembles.keys import explain_absence, match, some
+from qcdfit.ensembles.keys import explain_absence, match
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
 from qcdfit.ensembles.slicing import Slab, move, read_slab, times_real, undo_jackknife
-from qcdfit.errors import InputError, suggest
+from qcdfit.errors import InputError, some, suggest
 
 Opener = Callable[[DataFile], AbstractContextManager[Archive]]
 

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 
 from qcdfit.ensembles.archive import Archive, Entry, is_complex
 from qcdfit.ensembles.files import DataFile, natural
-from qcdfit.errors import suggest
+from qcdfit.errors import some, suggest
 
 
 def match(archive: Archive, pattern: str, where: Mapping[str, object] | None) -> list[Entry]:
@@ -63,12 +63,6 @@ def shared_key(entry: Entry, file: DataFile) -> str:
 def holds_one_configuration(entry: Entry) -> bool:
     """Whether it would, in one of many numbered files."""
     return len(entry.shape) < 2 or entry.shape[0] == 1 or entry.axes == ("repeat", "t")
-
-
-def some(items: Sequence[object], count: int = 5) -> str:
-    """The first few items, for a message."""
-    more = f" and {len(items) - count} more" if len(items) > count else ""
-    return ", ".join(str(item) for item in items[:count]) + more
 
 
 def _agrees(entry: Entry, where: Mapping[str, object]) -> bool:

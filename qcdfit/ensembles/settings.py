@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, Strict, model_validator
 
-from qcdfit.settings import AnyCase, Settings, Whole
+from qcdfit.settings import AnyCase, Flag, Number, Settings, Whole
 
 
 def _axis(value: object) -> object:
@@ -20,8 +20,6 @@ Column = Annotated[Literal["t", "value", "imag", "config", "", "..."], AnyCase]
 Text = Annotated[str, Field(min_length=1)]
 Paths = Text | Annotated[list[Text], Field(min_length=1)]
 Time = Annotated[int, Strict(), Field(ge=-(10**6), le=10**6)]
-Flag = Annotated[bool, Strict()]
-Number = Annotated[float, Strict()]
 Attribute = str | Flag | Whole | Number | list[Whole | Number]
 
 

@@ -24,11 +24,10 @@ from qcdfit.ensembles.keys import (
     holds_one_configuration,
     match,
     shared_key,
-    some,
 )
 from qcdfit.ensembles.read import read_ensemble
 from qcdfit.ensembles.settings import EnsembleSettings, Selection
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, some
 from qcdfit.stats.autocorrelation import gamma_method
 
 _SHORTEST_CHAIN = 8

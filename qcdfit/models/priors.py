@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from qcdfit.errors import InputError
@@ -39,9 +39,6 @@ class Prior:
     def even(self) -> bool:
         """Whether x and -x are equally likely."""
         return self.kind != "log" and self.mean == 0
-
-    def widened(self, factor: float) -> "Prior":
-        return replace(self, sdev=self.sdev * factor)
 
     def __str__(self) -> str:
         if self.kind == "flat":

@@ -9,11 +9,12 @@ from itertools import chain, count
 from pathlib import Path
 
 from qcdfit.analysis.job import Job
-from qcdfit.analysis.project import ConfigSource, Project, load_project
 from qcdfit.errors import InputError
+from qcdfit.project.each import Project, load_project
 from qcdfit.project.ledger import Owner, holder, is_free, owns
 from qcdfit.project.swap import locked, recover
 from qcdfit.report.escaping import file_stems
+from qcdfit.settings import ConfigSource
 
 
 @dataclass(frozen=True)

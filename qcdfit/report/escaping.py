@@ -37,7 +37,7 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327\u030a", "`'^~\"v
 
 def printable(text: str) -> str:
     """With control characters spelt out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
 
 
 def shortened(text: str, width: int) -> str:

@@ -67,16 +67,19 @@ def _data(result: Outcome, cite: _Citations) -> Iterator[str]:
             f"{cite('variational', 'gevp')} with t0 = {t0}, which is solved on every resample."
         )
     if source.autocorrelation_factor != 1:
-        tau = result.settings.get("resampling", {}).get("tau", source.tau)
+        tau = result.settings["resampling"]["tau"]
+        tau = source.tau if tau == "auto" else tau
+        most = "up to " * (len(result.scans()) > 1)
         measured = f", as measured by the Gamma method {cite('gamma')}" * (tau == source.tau)
         yield (
-            f"For an integrated autocorrelation time of {tau:g}{measured}, the data's errors are "
-            f"multiplied by {source.autocorrelation_factor:.2f} to restore what the bins miss."
+            f"For an integrated autocorrelation time of {most}{tau:.3g}{measured}, the data's "
+            f"errors are multiplied by {most}{source.autocorrelation_factor:.2f} to restore what "
+            "the bins miss."
         )
     elif result.binning and source.tau > 0.5:
         yield (
             f"The Gamma method {cite('gamma')} finds an integrated autocorrelation time of up to "
-            f"{source.tau:g}, for which no correction "
+            f"{source.tau:.3g}, for which no correction "
             f"{'beyond binning ' * (source.bin_size > 1)}is made."
         )
     elif result.binning:

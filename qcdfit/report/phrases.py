@@ -195,10 +195,8 @@ def _factors(result: Outcome, fit: FitRecord) -> str:
         text += " (off: calibrate = false)"
     elif weights_of(result) == "diagonal":
         text += " (diagonal weights need none)"
-    source = result.provenance
-    if source.autocorrelation_factor != 1:
-        factor = f"{source.autocorrelation_factor:.2f}"
-        text += f"; autocorrelation factor {factor} (tau = {source.tau:.2g})"
+    if fit.autocorrelation_factor != 1:
+        text += f"; autocorrelation factor {fit.autocorrelation_factor:.2f}"
     return text
 
 

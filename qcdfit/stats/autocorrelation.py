@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcdfit.arrays import Bools, Floats, Ints
+from qcdfit.arrays import Floats, Ints
 
 _S = 1.5  # Wolff's ratio of the slowest mode's time to tau_int
 
@@ -19,8 +19,6 @@ class Autocorrelation:
     """The error of the mean."""
     significance: Floats
     """How far the data are from independent ones, in standard deviations."""
-    settled: Bools
-    """False where the chain ended before the summation window closed."""
 
 
 def gamma_method(values: Floats, numbers: Ints, streams: Ints) -> Autocorrelation:
@@ -42,8 +40,7 @@ def gamma_method(values: Floats, numbers: Ints, streams: Ints) -> Autocorrelatio
     slowest = _S / np.log((2 * partial + 1) / (2 * partial - 1))
     closed = np.exp(-lags / slowest) < slowest / np.sqrt(np.maximum(lags, 1) * count)
     closed[0] = False
-    settled = closed.any(axis=0)
-    window = np.where(settled, closed.argmax(axis=0), len(gamma) - 1)
+    window = np.where(closed.any(axis=0), closed.argmax(axis=0), len(gamma) - 1)
     summed = partial[window, np.arange(values.shape[1])]
 
     tau = np.where(constant, 0.5, summed * (1 + (2 * window + 1) / count) / (1 + 1 / count))
@@ -55,7 +52,6 @@ def gamma_method(values: Floats, numbers: Ints, streams: Ints) -> Autocorrelatio
             (summed - 0.5) * np.sqrt(count / np.maximum(window, 1)),
             (partial[min(1, len(partial) - 1)] - 0.5) * np.sqrt(count),
         ),
-        settled=settled,
     )
 
 

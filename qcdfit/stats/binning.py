@@ -37,6 +37,20 @@ class Binning:
         return means
 
 
+@dataclass(frozen=True)
+class Missed:
+    """Shares of the variance that the bins miss, because of autocorrelation."""
+
+    errors: float = 0.0
+    """In the slowest mode, for which the errors are corrected."""
+    chi2: float = 0.0
+    """In a typical mode, for which chi2 is."""
+
+    @property
+    def factor(self) -> float:
+        return float((1 - self.errors) ** -0.5)
+
+
 def missed_share(tau: float, size: int) -> float:
     """The share of the mean's variance that bins of this size miss, for a single slow mode."""
     if tau <= 0.5:

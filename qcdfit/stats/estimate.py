@@ -1,10 +1,11 @@
 """Values with errors that keep their correlations through arithmetic."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -82,7 +83,21 @@ class Estimate:
     __repr__ = __str__
 
     def __format__(self, specification: str) -> str:
+        if not re.fullmatch(r"(.?[<>^])?\d*s?", specification):
+            raise ValueError(
+                f"An Estimate rounds itself, so {specification!r} cannot format it. Give only a "
+                "width and an alignment, or format its .mean and .sdev."
+            )
         return format(str(self), specification)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # On an array of objects, np.exp calls each one's method `exp`, and so on.
+            function = None if name.startswith("_") else vars(np).get(name)
+            if not isinstance(function, np.ufunc) or function.nin != 1:
+                raise AttributeError(f"'Estimate' object has no attribute {name!r}")
+            return partial(function, self)
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or function.nout != 1:
@@ -125,8 +140,16 @@ def apply(function: Callable[..., Any], *operands: Estimate | float) -> Estimate
     )
 
 
-def covariance(estimates: Sequence[Estimate]) -> Floats:
-    """The covariance matrix of any estimates. Its diagonal is the square of their `sdev`."""
+def by_name(estimates: object) -> Mapping[Any, Estimate] | None:
+    """The estimates of a mapping or of a result, and None for anything else."""
+    found = estimates if isinstance(estimates, Mapping) else getattr(estimates, "values", None)
+    return found if isinstance(found, Mapping) else None
+
+
+def covariance(estimates: Iterable[Estimate] | Mapping[Any, Estimate]) -> Floats:
+    """The covariance matrix of a list, a dict or a result. Its diagonal is the square of `sdev`."""
+    named = by_name(estimates)
+    estimates = list(estimates if named is None else named.values())
     total = np.zeros((len(estimates), len(estimates)))
     for source in merge_sources([x.deviations for x in estimates]):
         components = np.zeros((len(estimates), source.count))

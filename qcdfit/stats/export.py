@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qcdfit.errors import InputError
-from qcdfit.stats.estimate import Estimate, covariance
+from qcdfit.stats.estimate import Estimate, by_name, covariance
 
 
 def to_gvar(estimates: Estimate | Iterable[Estimate] | Mapping[Any, Estimate]) -> Any:
@@ -20,9 +20,7 @@ def to_gvar(estimates: Estimate | Iterable[Estimate] | Mapping[Any, Estimate]) -
         raise ImportError("to_gvar needs gvar: install qcdfit with its `interop` extra.") from None
     if isinstance(estimates, Estimate):
         return to_gvar([estimates])[0]
-    by_name = getattr(estimates, "values", None)
-    if isinstance(estimates, Mapping) or isinstance(by_name, Mapping):
-        named: Any = estimates if isinstance(estimates, Mapping) else by_name
+    if (named := by_name(estimates)) is not None:
         return dict(zip(named, to_gvar(list(named.values())), strict=True))
     listed = list(estimates)
     matrix = covariance(listed)

@@ -52,6 +52,11 @@ def jackknife_error(samples: Floats) -> Floats:
     return error
 
 
+def error_of_mean(bins: Floats) -> Floats:
+    """(bins, points) gives (points,)."""
+    return jackknife_error(jackknife_deviations(bins))
+
+
 @dataclass(frozen=True)
 class Resampling:
     """The resamples of one ensemble. For the jackknife, `count` equals `bins`."""
@@ -73,11 +78,11 @@ class Resampling:
             deviations[:, block] = (self._multiplicities[block].astype(float) @ centred).T
         return deviations
 
-    def noise(self, names: Sequence[str]) -> Floats:
+    def noise(self, names: Sequence[str], owner: str = "") -> Floats:
         """(names, resamples) deviations of independent Gaussian values with errors of one."""
         draws = np.empty((len(names), self.count))
         for row, name in zip(draws, names, strict=True):
-            generator(self.seed, self.ensemble, "noise", name).standard_normal(out=row)
+            generator(self.seed, self.ensemble, "noise", owner, name).standard_normal(out=row)
         if self.method == "jackknife":
             # There may be few draws, and their chance variance would pass into the error.
             draws -= draws.mean(axis=1, keepdims=True)

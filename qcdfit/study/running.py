@@ -11,8 +11,9 @@ from qcdfit.analysis.recording import versions
 from qcdfit.analysis.storage import strict_json
 from qcdfit.atomic import write_text
 from qcdfit.errors import InputError
+from qcdfit.settings import ConfigSource
 from qcdfit.study.planning import Plan, plan
-from qcdfit.study.simulation import ConfigLike, named, read_tables
+from qcdfit.study.simulation import named, read_tables
 from qcdfit.study.summary import Row, summarise
 from qcdfit.study.sweep import merged
 from qcdfit.study.trials import Experiments, Trials, joined
@@ -42,6 +43,9 @@ class Study:
     def cut(self) -> int:
         return sum(row.cut for row in self.rows)
 
+    def __repr__(self) -> str:
+        return f"Study({len(self.rows)} rows, {self.experiments} experiments, {self.failed} failed)"
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write study.json into `folder`."""
         document = {
@@ -57,7 +61,7 @@ class Study:
 
 
 def run(
-    config: ConfigLike,
+    config: ConfigSource,
     *,
     experiments: int | None = None,
     jobs: int = 1,

@@ -3,15 +3,14 @@
 from itertools import accumulate
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, Strict, model_validator
+from pydantic import Field, model_validator
 
-from qcdfit.analysis.config import MAX_OPERATORS, MAX_STATES, ExpressionText, Flag, Name, Pair
+from qcdfit.analysis.config import MAX_OPERATORS, MAX_STATES, ExpressionText, Name, Pair
 from qcdfit.models.effective_mass import Boundary
-from qcdfit.settings import AnyCase, Settings, Whole
+from qcdfit.settings import AnyCase, Flag, Number, Settings, Whole
 
 MAX_EXPERIMENTS = 1_000_000
 
-Number = Annotated[float, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, lt=1)]
 ByState = Annotated[list[Number], Field(min_length=1, max_length=MAX_STATES)]

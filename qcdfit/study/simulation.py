@@ -15,12 +15,10 @@ from qcdfit.arrays import Floats, Ints
 from qcdfit.ensembles.ensemble import Ensemble, Series
 from qcdfit.ensembles.write import write_hdf5
 from qcdfit.errors import InputError
-from qcdfit.settings import Settings, validate
+from qcdfit.settings import ConfigSource, plain, validate
 from qcdfit.study.noise import Stream, measurements
 from qcdfit.study.settings import Grid, NoiseSettings, StudyTables, TruthSettings
 from qcdfit.study.truth import Truth
-
-ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,7 +38,7 @@ class Simulation:
         write_hdf5(Path(path), as_ensemble(self.name, self.data, times, self.period), attributes)
 
 
-def simulate(config: ConfigLike, *, seed: int = 0, name: str = "simulated") -> Simulation:
+def simulate(config: ConfigSource, *, seed: int = 0, name: str = "simulated") -> Simulation:
     """Simulate an ensemble from the [truth] and [noise] tables of a TOML file or a mapping.
 
     Ensembles that differ in `seed` or `name` are independent.
@@ -93,24 +91,11 @@ def as_ensemble(
     )
 
 
-def read_tables(config: ConfigLike) -> tuple[Mapping[str, Any], str]:
+def read_tables(config: ConfigSource) -> tuple[Mapping[str, Any], str]:
     """The tables, and what names them in messages."""
     if isinstance(config, Mapping):
-        return _plain(config), ""
+        return plain(config), ""
     return read_toml(Path(config)), str(config)
-
-
-def _plain(value: Any) -> Any:
-    """As TOML would hold it, so that a sweep can reach inside, and JSON can record it."""
-    if isinstance(value, Settings):
-        return value.model_dump(exclude_unset=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 @contextmanager

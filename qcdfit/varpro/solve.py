@@ -112,11 +112,16 @@ def _descend(
 
 
 def solve_best(
-    problem: Problem, starts: Floats, *, method: Method = "lm", stopping: Stopping
+    problem: Problem,
+    starts: Floats,
+    *,
+    method: Method = "lm",
+    stopping: Stopping,
+    handicap: Callable[[Solution], Floats | float] = lambda _: 0.0,
 ) -> Solution:
     """Solve each member from several starts, (nonlinear, batch, starts), and keep the best.
 
-    That is the lowest g that converged or, where none did, the lowest g.
+    That is the lowest g, plus any `handicap`, among those that converged, if any did.
     """
     nonlinear, batch, tries = starts.shape
     members = np.repeat(np.arange(batch), tries)
@@ -124,13 +129,17 @@ def solve_best(
     # Poor starts wander for long. After a while only those that might still win go on.
     heats = replace(stopping, steps=min(stopping.steps, 16 + 2 * nonlinear))
     found = solve(problem.take(members), flat, method=method, stopping=heats)
-    record = np.where(found.converged, found.g, np.inf).reshape(batch, tries).min(axis=1)
+    record = (
+        np.where(found.converged, found.g + handicap(found), np.inf)
+        .reshape(batch, tries)
+        .min(axis=1)
+    )
     hopeful = np.flatnonzero((found.status == Status.STEP_LIMIT) & (found.g < record[members] + 5))
     if len(hopeful) and stopping.steps > heats.steps:
         final = replace(stopping, steps=stopping.steps - heats.steps)
         rest = problem.take(members[hopeful])
         found.put(hopeful, solve(rest, found.b[:, hopeful], method=method, stopping=final))
-    order = np.lexsort((found.g, ~found.converged, members))
+    order = np.lexsort((found.g + handicap(found), ~found.converged, members))
     return found.take(order[::tries])
 
 

@@ -14,6 +14,9 @@ from typing import Any
 import numpy as np
 
 import qcdfit
+from benchmarks.peers import Case
+from qcdfit.varpro.projection import project
+from qcdfit.varpro.whitening import Dense
 
 _MEMORY = """
 import json, resource, sys, qcdfit
@@ -36,6 +39,39 @@ def peak_memory(config: dict[str, Any]) -> float:
     """In MB, of a fresh process that runs this config."""
     command = [sys.executable, "-c", _MEMORY, json.dumps(config)]
     return int(subprocess.run(command, check=True, capture_output=True).stdout) / 1e6
+
+
+def inner_loop(case: Case, batch: int = 500) -> tuple[float, float]:
+    """Seconds for one evaluation of one resample, and for its exponentials and weighting alone."""
+    model = case.model
+    whitening = np.diag(np.diag(case.covariance) ** -0.5)  # multiplied as a full matrix
+    start = case.start[model.b_rows]
+    problem = model.problem(
+        np.repeat(case.mean[:, None], batch, axis=1),
+        Dense(whitening),
+        centres=model.centres[:, None],
+        widths=model.widths,
+        typical=start,
+    )
+    b = np.repeat(start[:, None], batch, axis=1)
+    # One exponential for each state and time, and one product for each parameter and the data.
+    count = sum(
+        len(part.times) * len(block.names)
+        for part in model.correlators
+        for block in part.blocks
+        if block.role == "energy"
+    )
+    exponents, columns = (
+        -np.ones((count, batch)),
+        np.ones((len(model.names) + 1, model.points, batch)),
+    )
+    powers, products = np.empty_like(exponents), np.empty_like(columns)
+
+    def floor() -> None:
+        np.exp(exponents, out=powers)
+        np.matmul(whitening, columns, out=products)
+
+    return fastest(lambda: project(problem, b), 30) / batch, fastest(floor, 30) / batch
 
 
 def growth() -> Iterator[tuple[str, float, float]]:

@@ -98,3 +98,37 @@ def test_an_open_end_is_left_out_with_a_warning():
     )
     assert abs(result["C.E0"].mean - 0.4) < 3 * result["C.E0"].sdev
     assert any("last times" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fits_that_barely_resolve_the_ground_state_stay_in_the_average(seed):
+    mean = curve(T[:32], (0.9, 1.3, 1.9), (1, 2, 4))
+    result = fit(mean + (measure(mean, 100, seed=seed, relative=0.1) - mean) * np.exp(0.6 * T[:32]))
+    assert abs(result["C.E0"].mean - 0.9) < 3 * result["C.E0"].sdev
+    assert any("upper bound" in text for text in result.warnings)
+
+
+def test_a_thermal_constant_is_not_taken_for_the_ground_state():
+    result = fit(measure(curve(T[:32], period=32, sign=1) + 1e-4))
+    assert abs(result["C.E0"].mean - 0.4) < 3 * result["C.E0"].sdev < 0.05
+    assert abs(result["C.constant"].mean - 1e-4) < 3 * result["C.constant"].sdev
+    light = fit(measure(curve(T, (0.1, 0.4), (0.002, 0.05), period=48, sign=1)))
+    assert "C.constant" not in light
+
+
+def test_a_hole_outside_the_window_is_no_oscillation():
+    data = PION.copy()
+    data[5, 7] = np.nan
+    assert not fit(data, tmin=8).correlators["C"].oscillating
+
+
+def test_a_guessed_period_neither_folds_nor_spreads():
+    heavy = (curve(T, [0.9], [1]) * (1 + 0.05 * np.exp(0.5 * T) * NOISE))[:, :25]
+    alone = fit(heavy, boundary="periodic")
+    assert not alone.correlators["C"].folded
+    assert any("give `period`" in text for text in alone.warnings)
+    tables = {
+        "resampling": {"samples": 20},
+        "correlators": {n: {"boundary": "periodic"} for n in "ab"},
+    }
+    assert qcdfit.run(tables, data={"a": heavy, "b": PION[:, :25]}).correlators["a"].period == 48

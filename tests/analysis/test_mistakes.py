@@ -13,6 +13,7 @@ THREE = {"between": ["C", "C"], "separation": 9, "current": "V", "key": "C"}
     ("changes", "message"),
     [
         ({"correlator": {"tmn": 3}}, r"\[correlators.C\] tmn: unknown key. Did you mean 'tmin'"),
+        ({"correlator": {"period": 24}}, r"belongs in \[ensemble\]"),
         ({"resamplng": {}}, "Did you mean 'resampling'"),
         (
             {"resampling": {"method": "jacknife"}},

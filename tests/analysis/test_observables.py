@@ -109,3 +109,50 @@ def test_a_three_point_function_with_everything_left_out():
     result = qcdfit.run(tables, data=data)
     assert near(result["V.nn_0_0"], 0.8, 0.01)
     assert near(result["V.nn_0_1"], 0.2, 0.02)
+    assert not any("separation" in text for text in result.warnings)
+    tables["correlators"]["T10"]["separation"] = 8
+    assert any("separation is 8" in text for text in qcdfit.run(tables, data=data).warnings)
+
+
+def test_a_correlator_may_be_named_pi():
+    data = {"K": measure(curve(T, [0.5], [1])), "pi": measure(curve(T, [0.2], [1]), seed=1)}
+    tables = config(
+        spectrum={"states": 1},
+        correlator={"expression": "K / pi", "amplitudes": "flat"},
+        correlators={"K": {"fit": False}, "pi": {"fit": False}},
+    )
+    assert near(qcdfit.run(tables, data=data)["C.E0"], 0.3, 1e-3)
+
+
+def test_an_automatic_window_starts_after_t0():
+    tables = {
+        "resampling": {"samples": 20},
+        "matrices": {"M": MATRIX | {"t0": 2}},
+        "correlators": {"C": {"matrix": "M", "level": 0}},
+    }
+    assert min(fit.windows["C"][0] for fit in qcdfit.run(tables, data={"M": matrix()}).fits) == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scan_averages_overlaps_of_one_sign(seed):
+    overlaps = np.array([[1.0, 0.0], [0.5, 1.0]])  # the first operator misses the second state
+    decay = np.exp(-np.outer(np.arange(12), [0.3, 0.6]))
+    noise = (
+        0.01
+        * decay[:, 0, None, None]
+        * np.random.default_rng(seed).standard_normal((200, 12, 2, 2))
+    )
+    data = np.einsum("in,jn,tn->tij", overlaps, overlaps, decay) + noise
+    tables = {
+        "resampling": {"samples": 30},
+        "spectra": {"M": {"states": 2}},
+        "matrices": {"M": MATRIX | {"operators": ["a", "b"], "tmin": [1, 2, 3, 4], "tmax": 11}},
+    }
+    result = qcdfit.run(tables, data={"M": data})
+    assert len({np.sign(fit.values["M.Z1_b"][0]) for fit in result.fits}) == 1
+    assert near(abs(result["M.Z1_b"]), 1, 0.01)
+
+
+def test_a_negative_matrix_gets_the_remedy():
+    with pytest.raises(qcdfit.InputError, match="scale = -1"):
+        qcdfit.run({"matrices": {"M": MATRIX}}, data={"M": -matrix()})

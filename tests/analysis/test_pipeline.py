@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import qcdfit
 from qcdfit.analysis import refit
+from qcdfit.analysis.sample import Sample
 from qcdfit.stats.autocorrelation import gamma_method
 from qcdfit.stats.resampling import Resampling
 from tests.simulated import config, curve, measure, meson
@@ -36,7 +37,9 @@ def test_every_resample_equals_a_dense_fit(method, count, weights):
     root = np.linalg.cholesky(covariance if weights == "full" else np.diag(np.diag(covariance)))
     resampling = Resampling(method, count, 60, 0, "a")
     data = bins.mean(axis=0)[:, None] + result.fits[0].inflation * resampling.deviations(bins)
-    centres = np.array([np.log(0.5), np.log(0.5), 0, 0])[:, None] + resampling.noise(names)
+    centres = np.array([np.log(0.5), np.log(0.5), 0, 0])[:, None] + resampling.noise(
+        names, Sample(bins.mean(axis=0), bins).signature(-1)
+    )
 
     def residuals(p, index):
         model = curve(T, np.cumsum(np.exp(p[:2])), p[2:])
@@ -249,3 +252,50 @@ def test_both_step_rules_and_no_projection_agree():
         assert run(solver=solver)["C.E0"].samples == pytest.approx(
             usual.samples, abs=0.01 * usual.sdev
         )
+
+
+def test_one_name_on_other_data_does_not_share_the_priors_noise():
+    held = {"states": None, "ground": None, "gaps": None, "energies": ["0.4(1)", "0.9000(1)"]}
+    first, other, later = (
+        run(meson(seed=seed), spectrum=held, ensemble={"name": "a"}, correlator={"tmin": tmin})[
+            "C.E1"
+        ]
+        for seed, tmin in [(0, 2), (1, 2), (0, 3)]
+    )
+    assert (first - other).sdev == pytest.approx(np.sqrt(2) * 1e-4, rel=0.2)
+    assert (first - later).sdev < 0.2e-4
+
+
+def test_one_correlators_autocorrelation_does_not_excuse_another():
+    data = {"C": meson(1000), "D": meson(1000, seed=1, tau=10)}
+    options = {"resampling": {"bin": 10, "tau": "auto"}}
+    other = {"D": config()["correlators"]["C"] | {"spectrum": "D"}}
+    both = qcdfit.run(
+        config(correlators=other, spectra={"D": config()["spectra"]["C"]}, **options), data=data
+    )
+    assert both.fits[0] == qcdfit.run(config(**options), data=data).fits[0]
+    assert both.fits[1].autocorrelation_factor > 1.3
+
+
+def test_a_slow_normalisation_leaves_p_alone():
+    data = meson(1000) * measure(np.ones(1), 1000, seed=1, relative=0.1, tau=10)
+    corrected, plain = (
+        run(data, resampling={"bin": 10, "tau": tau}).fits[0] for tau in ("auto", None)
+    )
+    assert corrected.autocorrelation_factor > 1.3
+    assert corrected.p == pytest.approx(plain.p, abs=0.02)
+
+
+def test_a_tau_that_is_too_small_is_still_warned_of():
+    assert warned(
+        run(meson(2000, tau=8), resampling={"tau": 0.6}), "too short for the autocorrelation"
+    )
+
+
+def test_the_mirror_image_of_a_periodic_state_is_not_preferred():
+    data = measure(
+        curve(np.arange(32), (0.3, 0.8, 1.5), (1, 1, 1), period=32, sign=1), relative=0.01
+    )
+    flat = qcdfit.Spectrum(energies=["flat"] * 3)
+    result = qcdfit.fit(data, flat, amplitudes="flat", tmin=1, tmax=16, samples=20)
+    assert [result[f"C.E{n}"].mean for n in range(3)] == pytest.approx([0.3, 0.8, 1.5], rel=0.1)

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import qcdfit
-from qcdfit.analysis.project import load_project
 from qcdfit.errors import InputError
+from qcdfit.project.each import load_project
 from tests.project.examples import COMMON
 
 

@@ -45,8 +45,8 @@ def test_settings_that_change_the_errors_are_named(meson_fitter, options, expect
 
 
 def test_the_autocorrelation_factor_is_shown(meson):
-    provenance = replace(meson.provenance, tau=2.0, autocorrelation_factor=1.25)
-    assert "autocorrelation factor 1.25" in summary(replace(meson, provenance=provenance))
+    fits = (replace(meson.fits[0], autocorrelation_factor=1.25),)
+    assert "autocorrelation factor 1.25" in summary(replace(meson, fits=fits))
 
 
 def test_a_scan_shows_both_errors_and_its_heaviest_fit_first(scan):

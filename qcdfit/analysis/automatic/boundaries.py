@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcdfit import progress
-from qcdfit.analysis.automatic import priors
 from qcdfit.analysis.automatic.profile import Profile
-from qcdfit.analysis.automatic.signal import Signal, find_signal
+from qcdfit.analysis.automatic.signal import find_signal
 from qcdfit.analysis.automatic.symmetry import find_mirror
-from qcdfit.analysis.central import Central, fit_central
-from qcdfit.analysis.config import Config
-from qcdfit.analysis.groups import Group
-from qcdfit.errors import FitError, InputError
+from qcdfit.analysis.automatic.trials import trial_fit
+from qcdfit.errors import FitError
 from qcdfit.models.effective_mass import Boundary
 
 # How much lower chi2 must be to overrule the plainer choice.
@@ -24,6 +20,7 @@ class Found:
     boundary: Boundary
     period: int | None
     reason: str
+    guessed: bool = False
 
 
 def find_boundary(
@@ -41,7 +38,10 @@ def find_boundary(
     if boundary is None:
         return Found("open", period, "the data show no mirror image")
     return Found(
-        boundary, length, "no symmetry shows the period, so it is the length of the time axis"
+        boundary,
+        length,
+        "no symmetry shows the period, so it is the length of the time axis",
+        guessed=True,
     )
 
 
@@ -56,7 +56,7 @@ def _first_half(
     last = int(profile.times[-1])
     if signal.profile.times[-1] < last - 1 or (period and period < 2 * last - 2):
         return None
-    plain = trial_fit(signal, "open", None)[0] if may_be_open else np.inf
+    plain = trial_fit(signal, "open", None).chi2 if may_be_open else np.inf
     best, lowest = None, plain - _EVIDENCE
     for kind in kinds:
         # A folded sinh vanishes in the middle, so that slice is not among the usable ones.
@@ -65,7 +65,7 @@ def _first_half(
         for candidate in [period] if period else range(nearest, 4 * last, 2):
             if lowest < 0:
                 break
-            chi2, p = trial_fit(signal, kind, candidate)
+            chi2, p, _ = trial_fit(signal, kind, candidate)
             # With the period free, some bend always helps a little; then the fit must be good too.
             if chi2 < lowest and (period or candidate == 2 * last or p > 0.01):
                 best, lowest = (kind, candidate), chi2 - _EVIDENCE / 2
@@ -80,38 +80,3 @@ def _first_half(
         else "stop short of the middle; check the period"
     )
     return Found(*best, f"the data bend at their end as {best[0]} ones do, so they {state}")
-
-
-def trial_fit(signal: Signal, boundary: Boundary, period: int | None) -> tuple[float, float]:
-    """The total chi2 and the p-value of two states on the later part of the signal."""
-    count = len(signal.profile.times)
-    profile = signal.profile.part(
-        slice(-max(min(2 * count // 3, len(signal.profile.bins) // 2), 6), None)
-    )
-    states = {"plain": 2} | ({"alternating": 1} if signal.oscillates else {})
-    config = Config().changed("ensemble", None, {"period": period})
-    for name, number in states.items():
-        ground = priors.ground_prior(signal, oscillating=name != "plain")
-        config = config.changed(
-            "spectra", name, {"states": number, "ground": ground, "gaps": priors.gap_prior(signal)}
-        )
-    settings = {
-        "spectrum": "plain",
-        "oscillating": "alternating" if signal.oscillates else None,
-        "boundary": boundary,
-        "amplitudes": priors.amplitude_prior(signal),
-    }
-    window = {"trial": (int(profile.times[0]), int(profile.times[-1]))}
-    group = Group({"trial": profile.times}, (states,), (window,))
-    try:
-        with progress.listening(None):
-            (fit,) = fit_central(
-                config.changed("correlators", "trial", settings), group, profile.sample
-            )
-    except InputError:  # too few points to tell
-        return np.inf, 1.0
-    return (
-        (fit.chi2_data + fit.chi2_prior, fit.goodness.p)
-        if isinstance(fit, Central)
-        else (np.inf, 0.0)
-    )

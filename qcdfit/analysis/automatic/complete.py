@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from qcdfit.analysis.automatic import priors
-from qcdfit.analysis.automatic.boundaries import find_boundary
+from qcdfit.analysis.automatic.boundaries import Found, find_boundary
 from qcdfit.analysis.automatic.profile import Profile, make_profile
-from qcdfit.analysis.automatic.signal import Signal, find_signal
-from qcdfit.analysis.automatic.symmetry import default_period
+from qcdfit.analysis.automatic.signal import DATA_END, Signal, find_signal
+from qcdfit.analysis.automatic.symmetry import default_period, mirror
+from qcdfit.analysis.automatic.trials import with_constant
 from qcdfit.analysis.automatic.windows import fit_range, window_ends, window_starts
 from qcdfit.analysis.config import Config, as_list
 from qcdfit.analysis.groups import linked
@@ -28,12 +31,14 @@ _STARTS_IF_FACTORISED = 4
 def complete(config: Config, ensemble: Ensemble) -> tuple[Config, list[str]]:
     """A config that leaves nothing to be chosen but the bins, and a line for each choice."""
     chooser = _Chooser(config.changed("ensemble", None, {"period": ensemble.period}), ensemble)
+    chooser.period()
     for name in in_order(
         {name: inputs_of(config, name) for name in config.correlators}, "correlators"
     ):
         chooser.boundary(name)
     for names in linked(config):
         chooser.oscillation(names)
+        chooser.constant(names)
         chooser.windows(names)
         chooser.spectra(names)
         chooser.coefficients(names)
@@ -46,6 +51,21 @@ class _Chooser:
         self.lines: list[str] = []
         self._signals: dict[str, Signal] = {}
 
+    def period(self) -> None:
+        """A correlator that shows the period goes first, so that no other has to guess it."""
+        correlators = self.config.correlators
+        stated = [name for name in correlators if correlators[name].boundary not in (None, "open")]
+        for name in correlators if stated and len(correlators) > 1 else ():
+            measured = correlators[name].kind == "two-point" and not inputs_of(self.config, name)
+            if (
+                self.config.ensemble.period is None
+                and measured
+                and correlators[name].boundary != "open"
+            ):
+                found = self._find_boundary(name)[0]
+                if found.period and not found.guessed:
+                    self.boundary(name)
+
     def boundary(self, name: str) -> None:
         settings, period = self.config.correlators[name], self.config.ensemble.period
         if settings.kind == "three-point":
@@ -53,11 +73,14 @@ class _Chooser:
         if settings.boundary is None and settings.basis:
             self._set("correlators", name, {"boundary": "open"})
         elif settings.boundary is None or (settings.boundary != "open" and period is None):
-            observable = build_observables(self.config, self.ensemble, name)[name]
-            profile = make_profile(self.config, name, observable, self.ensemble)
-            found = find_boundary(
-                profile, settings.boundary, period, default_period(observable.times)
-            )
+            found, profile = self._find_boundary(name)
+            if (
+                found.guessed
+                and settings.fold is None
+                and mirror(profile, found.boundary, found.period or 0).fails
+            ):
+                # Folding about a wrong middle would spoil the data. A warning follows.
+                self._set("correlators", name, {"fold": False})
             if found.boundary == "open" and settings.fold:
                 raise InputError(
                     f"[correlators.{name}] fold: {found.reason}. Remove it, or give `boundary`."
@@ -69,7 +92,7 @@ class _Chooser:
             stated = f'boundary = "{found.boundary}"' + f", period = {found.period}" * (
                 found.boundary != "open"
             )
-            whole = 2 * observable.times[-1] > (found.period or 0) + 1
+            whole = np.any(2 * profile.times > (found.period or 0) + 1)
             folding = ", so the two halves are folded" * bool(
                 whole and is_folded(self.config, name)
             )
@@ -102,6 +125,27 @@ class _Chooser:
                 else "oscillating = false: the data do not alternate"
             )
             self.lines.append(f"{settings.matrix or name}: {found}.")
+
+    def constant(self, names: list[str]) -> None:
+        for name in self._two_point(names):
+            settings = self.config.correlators[name]
+            spectrum = self.config.spectra[settings.spectra[0]]
+            signal = None if spectrum.ground or spectrum.energies else self._optional_signal(name)
+            if signal is None or (
+                settings.constant is None and (len(names) > 1 or signal.ending != DATA_END)
+            ):
+                continue
+            given, period = settings.constant is not None, self.config.ensemble.period
+            signal = self._signals[name] = with_constant(
+                signal, settings.boundary or "open", period, given=given
+            )
+            if signal.constant and not given:
+                reason = (
+                    "the data level off, as with a thermal term; give `ground` if that is a state"
+                )
+                self._choose(
+                    "correlators", name, {"constant": priors.constant_prior(signal)}, reason
+                )
 
     def windows(self, names: list[str]) -> None:
         correlators = self.config.correlators
@@ -216,6 +260,12 @@ class _Chooser:
                     "correlators", name, {"amplitudes": priors.amplitude_prior(signal)}, sign
                 )
 
+    def _find_boundary(self, name: str) -> tuple[Found, Profile]:
+        observable = build_observables(self.config, self.ensemble, name)[name]
+        profile = make_profile(self.config, name, observable, self.ensemble)
+        stated = self.config.correlators[name].boundary, self.config.ensemble.period
+        return find_boundary(profile, *stated, default_period(observable.times)), profile
+
     def _states(
         self, spectrum: str, users: list[str], spectra: int, *, oscillating: bool
     ) -> int | list[int]:
@@ -227,7 +277,7 @@ class _Chooser:
         if start := self.config.spectra[spectrum].start:
             return len(start)
         fewest = max(len(operators_of(self.config, spectrum)), 1)
-        counts = list(range(fewest, fewest + (2 if oscillating else 3)))
+        counts = sorted({1, 2, fewest}) if oscillating else list(range(fewest, fewest + 3))
         # Every combination is fitted, which is too many for more than two spectra.
         return counts if spectra <= 2 else counts[-1]
 

@@ -21,11 +21,16 @@ def ground_prior(signal: Signal, *, oscillating: bool = False) -> str:
 
 
 def gap_prior(signal: Signal) -> str:
-    return _log(signal.gap, 0.7)
+    # Higher states hasten the effective mass's fall, so its rate only bounds the first gap.
+    return _log(0.6 * signal.gap, 0.7)
 
 
 def amplitude_prior(signal: Signal | None) -> str:
     return _around_zero(5 * signal.largest_amplitude) if signal else "flat"
+
+
+def constant_prior(signal: Signal) -> str:
+    return _around_zero(5 * float(np.abs(signal.profile.mean[-2:]).max()))
 
 
 def overlap_prior(signals: list[Signal]) -> str:

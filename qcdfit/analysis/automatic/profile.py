@@ -12,7 +12,7 @@ from qcdfit.analysis.sample import Sample, make_binning
 from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.stats.binning import choose_size, missed_share
-from qcdfit.stats.resampling import jackknife_deviations, jackknife_error
+from qcdfit.stats.resampling import error_of_mean
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Profile:
 
     @cached_property
     def sdev(self) -> Floats:
-        return error_of(self.bins)
+        return error_of_mean(self.bins)
 
     @property
     def significance(self) -> Floats:
@@ -43,11 +43,6 @@ class Profile:
         return self.part((self.times >= first) & (self.times <= last))
 
 
-def error_of(bins: Floats) -> Floats:
-    """The error of the mean of `bins`, (bins, points)."""
-    return jackknife_error(jackknife_deviations(bins))
-
-
 def make_profile(config: Config, name: str, observable: Observable, ensemble: Ensemble) -> Profile:
     """With errors that allow for autocorrelation, so that it does not pass for a signal."""
     mean, bins = binned(observable, make_binning(ensemble, 1), observable.times)
@@ -59,4 +54,7 @@ def make_profile(config: Config, name: str, observable: Observable, ensemble: En
     with np.errstate(all="ignore"):
         bins = mean + (bins - mean) / np.sqrt(1 - missed_share(tau, size))
         usable = np.isfinite(bins).all(axis=0) & (np.ptp(bins, axis=0) > 1e-14 * np.abs(mean))
+        # A fit cannot cross the time at which a correlator is normalised, such as a GEVP's t0.
+        fixed = np.flatnonzero(((mean == 1) & ~usable)[: len(mean) // 2 + 1])
+    usable[: fixed[-1] if len(fixed) else 0] = False
     return Profile(name, observable.times, mean, bins).part(usable)

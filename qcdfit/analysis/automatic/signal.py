@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcdfit.analysis.automatic.profile import Profile, error_of
+from qcdfit.analysis.automatic.profile import Profile
 from qcdfit.arrays import Floats
 from qcdfit.errors import FitError
 from qcdfit.models.effective_mass import IMAGE_SIGN, Boundary, effective_mass
-from qcdfit.stats.resampling import jackknife_error, mean_and_jackknife
+from qcdfit.stats.resampling import error_of_mean, jackknife_error, mean_and_jackknife
+
+DATA_END = "the data end"
 
 _CLEAR = 3.0
 _FEWEST_POINTS = 4
@@ -29,6 +31,8 @@ class Signal:
     """The size of the ground state's amplitude."""
     largest_amplitude: float
     """What that would be if the ground state made up the whole correlator at its earliest times."""
+    constant: bool = False
+    """Whether it levels off at a constant, which only trial fits can tell."""
 
 
 def find_signal(profile: Profile, boundary: Boundary, period: int | None) -> Signal:
@@ -78,13 +82,13 @@ def _above_noise(profile: Profile) -> tuple[Profile, str]:
             raise _rises(profile)
         raise FitError(
             f"{profile.name} has no signal: it differs from zero at only {len(seen)} of its first "
-            f"times, and a fit needs {_FEWEST_POINTS}. Check the key, `axes` and `part`; or add "
-            "configurations."
+            f"times, and a fit needs {_FEWEST_POINTS}. Check the key, `axes`, `part` and "
+            "`boundary` (folding with the wrong sign cancels the data); or add configurations."
         )
     whole = seen[-1] == len(clear) - 1
     return profile.part(
         slice(seen[-1] + 1)
-    ), "the data end" if whole else "the signal is lost in the noise"
+    ), DATA_END if whole else "the signal is lost in the noise"
 
 
 def _falling(
@@ -100,7 +104,8 @@ def _falling(
     def above(high: int, low: int) -> bool:
         difference = profile.bins[:, [high, low]] @ (np.sign(profile.mean[[high, low]]) * [1, -1])
         return bool(
-            size[high] - size[low] > max(5 * error_of(difference[:, None])[0], 0.01 * size[high])
+            size[high] - size[low]
+            > max(5 * error_of_mean(difference[:, None])[0], 0.01 * size[high])
         )
 
     if above(peak, larger[0]) and peak > max(4, len(size) // 4):
@@ -134,16 +139,16 @@ def _rises(profile: Profile) -> FitError:
 def _oscillates(profile: Profile) -> bool:
     """Whether the data, or the differences of their logarithm, clearly alternate in sign."""
     profile = profile.part(profile.times > 1)  # next to the source anything can happen
-    if _alternates(profile.mean / profile.sdev):
-        return True
     clear = profile.significance > _CLEAR
     logs = np.where(clear, np.log(np.abs(profile.mean) + 1e-300), np.nan)
     relative = profile.bins / np.where(clear, profile.mean, 1)
-    return any(
-        _alternates(np.diff(logs, order) / (error_of(np.diff(relative, order)) + 1e-12))
-        for order in (2, 4)
-        if len(logs) > order
-    )
+    tests = [profile.mean / profile.sdev]
+    for order in (2, 4):
+        if len(logs) > order:
+            pulls = np.diff(logs, order) / (error_of_mean(np.diff(relative, order)) + 1e-12)
+            unbroken = profile.times[order:] - profile.times[:-order] == order
+            tests.append(np.where(unbroken, pulls, 0))
+    return any(map(_alternates, tests))
 
 
 def _alternates(pulls: Floats) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qcdfit.analysis.automatic.boundaries import trial_fit
 from qcdfit.analysis.automatic.signal import Signal
+from qcdfit.analysis.automatic.trials import trial_fit
 from qcdfit.models.effective_mass import Boundary
 
 _FEWEST_POINTS = 8
@@ -47,6 +47,6 @@ def window_ends(
     """One tmax, or several if no simple model describes the data's far end."""
     if last < signal.profile.times[-1] or last - first < _FEWEST_POINTS:
         return [last]
-    if trial_fit(signal, boundary, period)[1] > 1e-3:
+    if trial_fit(signal, boundary, period).p > 1e-3:
         return [last]
     return sorted({last - (last - first) * tenths // 10 for tenths in (0, 1, 2, 3)})

@@ -12,11 +12,10 @@ from qcdfit.analysis.job import Job
 from qcdfit.analysis.loading import read_toml
 from qcdfit.ensembles.files import stem
 from qcdfit.errors import InputError, suggest
-from qcdfit.settings import Settings
+from qcdfit.settings import ConfigSource, Settings
 
 MAX_ANALYSES = 10_000
 Tables = Mapping[str, Any]
-ConfigSource = str | os.PathLike[str] | Tables
 
 
 @dataclass(frozen=True)
