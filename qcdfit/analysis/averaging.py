@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcdfit.analysis.central import Attempt, Central
-from qcdfit.analysis.degeneracy import spurious_ground_states
+from qcdfit.analysis.degeneracy import missing_ground_states, spurious_ground_states
 from qcdfit.analysis.groups import Group
 from qcdfit.analysis.refit import Refits
 from qcdfit.arrays import Floats
@@ -57,14 +57,9 @@ def weigh(
     group: Group, attempts: Sequence[Attempt], excluded: dict[Attempt, str]
 ) -> dict[Central, float]:
     """The weights of the fits, heaviest first. Adds those that cannot take part to `excluded`."""
-    for attempt in attempts:
-        if attempt.obstacle:
-            excluded[attempt] = attempt.obstacle
-        elif group.is_scan and isinstance(attempt, Central):
-            if spurious_ground_states(attempt):
-                excluded[attempt] = "its lowest state has an amplitude consistent with zero"
-            elif attempt.goodness.dof < 0.5 and 2 * len(attempt.points) < group.size:
-                excluded[attempt] = "its window is so short that nothing tests it"
+    excluded |= {attempt: attempt.obstacle for attempt in attempts if attempt.obstacle}
+    if group.is_scan:
+        _screen(group, [fit for fit in attempts if isinstance(fit, Central)], excluded)
     fits = [fit for fit in attempts if isinstance(fit, Central) and fit not in excluded]
     if not fits:
         reason = Counter(excluded.values()).most_common(1)[0][0]
@@ -79,6 +74,24 @@ def weigh(
     weights = np.exp(-np.minimum(criteria - criteria.min(), 1200) / 2)
     order = np.argsort(criteria, kind="stable")
     return {fits[index]: float(weights[index] / weights.sum()) for index in order}
+
+
+def _screen(group: Group, fits: list[Central], excluded: dict[Attempt, str]) -> None:
+    no_ground = "its lowest state has an amplitude consistent with zero"
+    for fit in fits:
+        if spurious_ground_states(fit):
+            excluded[fit] = no_ground
+        elif fit.goodness.dof < 0.5 and 2 * len(fit.points) < group.size:
+            excluded[fit] = "its window is so short that nothing tests it"
+    fits = [fit for fit in fits if fit not in excluded]
+    blurred = [fit for fit in fits if missing_ground_states(fit)]
+    # Unless a clearly better fit tells the ground state from the next, those that blur the two are
+    # honest. Without them only fits that ignore the next state would remain, and bias the answer.
+    resolved = [
+        fit for fit in fits if fit not in blurred and max(fit.states.values(), default=2) > 1
+    ]
+    if blurred and any(fit.criterion < min(f.criterion for f in blurred) - 4 for fit in resolved):
+        excluded |= dict.fromkeys(blurred, no_ground)
 
 
 def average(

@@ -24,15 +24,15 @@ def missing_ground_states(fit: Central) -> list[str]:
 
 
 def spurious_ground_states(fit: Central) -> list[str]:
-    """The missing ground states that are also a minor part of every correlator's last point.
+    """The missing ground states that are also a minor part of the well-measured early points.
 
-    One that dominates there is real, only poorly told from the next. Leaving out such fits would
-    keep just those that ignore the next state, and bias an average upwards.
+    One that is a large part there is real, only poorly told from the next.
     """
     missing = missing_ground_states(fit)
     for part, tower in _towers(fit):
         if tower.energies.key in missing:
-            terms = np.abs(_terms(fit, tower, fit.windows[part.name][1]))
+            first, last = fit.windows[part.name]
+            terms = np.abs(_terms(fit, tower, first + (last - first) // 4))
             if terms[0] > terms.sum() / 4:
                 missing.remove(tower.energies.key)
     return missing

@@ -77,8 +77,8 @@ def _scan(found: Average) -> list[str]:
         )
     if lost := [fit for fit in found.refits if fit in found.excluded]:
         warnings.append(
-            f"{len(lost)} fits of {label} are left out of the average because too many of their "
-            "resamples failed. Use the bootstrap, or scan fewer states."
+            f"The average of {label} leaves out {len(lost)} of its heavy fits, because too many "
+            "resamples failed. Scan fewer states or, in place of the jackknife, use the bootstrap."
         )
     return warnings
 

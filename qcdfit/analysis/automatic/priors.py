@@ -22,7 +22,7 @@ def ground_prior(signal: Signal, *, oscillating: bool = False) -> str:
 
 def gap_prior(signal: Signal) -> str:
     # Higher states hasten the effective mass's fall, so its rate only bounds the first gap.
-    return _log(0.6 * signal.gap, 0.7)
+    return _log(0.7 * signal.gap, 0.7)
 
 
 def amplitude_prior(signal: Signal | None) -> str:

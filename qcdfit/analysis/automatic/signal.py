@@ -58,15 +58,15 @@ def find_signal(profile: Profile, boundary: Boundary, period: int | None) -> Sig
         )
     sizes = np.nan_to_num(sizes, posinf=0, neginf=0)
     amplitude = float(np.abs(sizes[late]).mean())
+    gap = _gap(profile, masses - energy, np.hypot(errors, np.nanmin(errors[late], initial=energy)))
     return Signal(
         profile,
         ending,
         oscillates,
         negative=bool(sizes[late].sum() < 0),
         energy=energy,
-        gap=_gap(
-            profile, masses - energy, np.hypot(errors, np.nanmin(errors[late], initial=energy))
-        ),
+        # A light oscillating state dies away slowly, and says nothing of the gap.
+        gap=max(gap, _USUAL_GAP) if oscillates else gap,
         amplitude=amplitude,
         largest_amplitude=max(amplitude, float(np.abs(sizes[:2]).max())),
     )
