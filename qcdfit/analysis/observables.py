@@ -14,7 +14,7 @@ from qcdfit.models.gevp import Eigenstates, follow_gevp, positive_definite, solv
 from qcdfit.stats.binning import Binning
 from qcdfit.stats.resampling import Resampling, mean_and_jackknife
 
-Average = Callable[[Floats], Floats]
+Averager = Callable[[Floats], Floats]
 """Maps measurements, (configs, points), to their means on some resamples: (points, resamples)."""
 
 
@@ -22,7 +22,7 @@ class Observable(Protocol):
     @property
     def times(self) -> Ints: ...
 
-    def evaluate(self, average: Average, times: Ints) -> Floats:
+    def evaluate(self, average: Averager, times: Ints) -> Floats:
         """(times, resamples), at some of its times."""
 
     def reads(self, times: Ints) -> Iterator[tuple[str, Ints]]:
@@ -39,7 +39,7 @@ class Measured:
     mirror: int | None = None
     """The period, once the values are folded."""
 
-    def evaluate(self, average: Average, times: Ints) -> Floats:
+    def evaluate(self, average: Averager, times: Ints) -> Floats:
         return average(self.values[:, np.searchsorted(self.times, times)])
 
     def reads(self, times: Ints) -> Iterator[tuple[str, Ints]]:
@@ -58,7 +58,7 @@ class Computed:
     def times(self) -> Ints:
         return reduce(np.intersect1d, [entry.times for entry in self.inputs.values()])
 
-    def evaluate(self, average: Average, times: Ints) -> Floats:
+    def evaluate(self, average: Averager, times: Ints) -> Floats:
         values = {name: entry.evaluate(average, times) for name, entry in self.inputs.items()}
         return np.asarray(self.expression.evaluate(values))
 
@@ -79,7 +79,7 @@ class Principal:
     def times(self) -> Ints:
         return reduce(np.intersect1d, [entry.times for row in self.entries for entry in row])
 
-    def evaluate(self, average: Average, times: Ints) -> Floats:
+    def evaluate(self, average: Averager, times: Ints) -> Floats:
         index = np.searchsorted(self.times, times)
         central = Eigenstates(self._central.values[index], self._central.vectors[index])
         matrices = self._matrices(average, np.append(times, self.t0))
@@ -116,7 +116,7 @@ class Principal:
             raise self.indefinite("")
         return solve_gevp(matrices, at_t0, self.times, self.t0)
 
-    def _matrices(self, average: Average, times: Ints) -> Floats:
+    def _matrices(self, average: Averager, times: Ints) -> Floats:
         """(resamples, times, n, n)."""
         distinct = {id(entry): entry for row in self.entries for entry in row}
         values = {key: entry.evaluate(average, times) for key, entry in distinct.items()}
@@ -134,7 +134,7 @@ class _Folded:
         times = self.inner.times
         return times[(2 * times <= self.period) | ~np.isin(self.period - times, times)]
 
-    def evaluate(self, average: Average, times: Ints) -> Floats:
+    def evaluate(self, average: Averager, times: Ints) -> Floats:
         values = self.inner.evaluate(average, times)
         paired = self._paired(times)
         if paired.any():

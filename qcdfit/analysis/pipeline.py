@@ -9,7 +9,7 @@ import numpy as np
 
 from qcdfit.analysis import recording
 from qcdfit.analysis.automatic.complete import complete
-from qcdfit.analysis.averaging import Average, average, estimates, weigh
+from qcdfit.analysis.averaging import average, estimates, weigh
 from qcdfit.analysis.binning import (
     BinPlan,
     bin_choices,
@@ -33,7 +33,7 @@ from qcdfit.analysis.observables import Observable, resampled
 from qcdfit.analysis.reading import build_observables
 from qcdfit.analysis.records import BinningRecord, ValueRecord
 from qcdfit.analysis.refit import Refits, ResampleTask, fit_resamples
-from qcdfit.analysis.result import Outcome, Provenance
+from qcdfit.analysis.result import Outcome
 from qcdfit.analysis.sample import Sample, make_binning, take_sample
 from qcdfit.analysis.warnings import fit_warnings, is_usable, value_warnings
 from qcdfit.arrays import Ints
@@ -113,12 +113,12 @@ def analyse(config: Config, ensemble: Ensemble, *, executor: Executor = SERIAL) 
                 *choices,
                 *bin_choices(config, ensemble, plan),
                 *["No correlator is fitted, so there are no values."] * (not groups),
-                *_cut_choices(config, averages),
+                *recording.cut_choices(config, averages),
             ),
             warnings=tuple(warnings),
             usable=all(is_usable(found, source) for found in averages),
             settings=config.changed("resampling", None, resolved).plain(),
-            provenance=_provenance(ensemble, plan, resampling),
+            provenance=recording.provenance(ensemble, plan, resampling),
         )
 
 
@@ -235,39 +235,3 @@ def _series_read(observables: Mapping[str, Observable], groups: Sequence[Group])
         for name, times in group.times.items()
         for series, read in observables[name].reads(times)
     }
-
-
-def _cut_choices(config: Config, averages: Sequence[Average]) -> list[str]:
-    if config.covariance.weights == "diagonal":
-        return ["svdcut has no effect with diagonal weights."] * bool(config.covariance.svdcut)
-    if isinstance(config.covariance.svdcut, float):
-        return []
-    choices = []
-    for found in averages:
-        if cut := [fit.covariance for fit in found.weights if fit.covariance.cut_modes]:
-            bins, points = cut[0].bins.shape
-            cause = f"{bins} bins do not fix the covariance of {points} points"
-            cause = "some points repeat others" if bins > 3 * points else cause
-            where = f" in {len(cut)} of {len(found.weights)} fits" if found.group.is_scan else ""
-            choices.append(
-                f"{found.group.label}: an SVD cut is applied{where}, because {cause}"
-                f": svdcut = {cut[0].svdcut:.3g} raises "
-                f"{cut[0].cut_modes} modes."
-            )
-    return choices
-
-
-def _provenance(ensemble: Ensemble, plan: BinPlan, resampling: Resampling) -> Provenance:
-    return Provenance(
-        ensemble=ensemble.name,
-        configurations=len(plan.binning.kept),
-        bins=plan.binning.count,
-        bin_size=plan.binning.size,
-        tau=round(plan.tau, 3),
-        autocorrelation_factor=max((missed.factor for missed in plan.missed), default=1.0),
-        method=resampling.method,
-        resamples=resampling.count,
-        seed=resampling.seed,
-        checksum=ensemble.checksum,
-        versions=recording.versions(),
-    )

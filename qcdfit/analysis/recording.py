@@ -10,14 +10,17 @@ import numpy as np
 import scipy
 
 from qcdfit.analysis.averaging import Average
+from qcdfit.analysis.binning import BinPlan
 from qcdfit.analysis.central import Central
 from qcdfit.analysis.config import Config
 from qcdfit.analysis.observables import Observable, binned
 from qcdfit.analysis.reading import is_folded
 from qcdfit.analysis.records import CorrelatorRecord, FitRecord, ValueRecord
+from qcdfit.analysis.result import Provenance
+from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.models.joint import JointModel
 from qcdfit.stats.binning import Binning
-from qcdfit.stats.resampling import Method
+from qcdfit.stats.resampling import Method, Resampling
 from qcdfit.version import VERSION
 
 _CURVES = 1000
@@ -142,3 +145,39 @@ def correlator_records(
 
 def _pair(names: list[str] | None) -> tuple[str, str] | None:
     return (names[0], names[1]) if names else None
+
+
+def cut_choices(config: Config, averages: Sequence[Average]) -> list[str]:
+    if config.covariance.weights == "diagonal":
+        return ["svdcut has no effect with diagonal weights."] * bool(config.covariance.svdcut)
+    if isinstance(config.covariance.svdcut, float):
+        return []
+    choices = []
+    for found in averages:
+        if cut := [fit.covariance for fit in found.weights if fit.covariance.cut_modes]:
+            bins, points = cut[0].bins.shape
+            cause = f"{bins} bins do not fix the covariance of {points} points"
+            cause = "some points repeat others" if bins > 3 * points else cause
+            where = f" in {len(cut)} of {len(found.weights)} fits" if found.group.is_scan else ""
+            choices.append(
+                f"{found.group.label}: an SVD cut is applied{where}, because {cause}"
+                f": svdcut = {cut[0].svdcut:.3g} raises "
+                f"{cut[0].cut_modes} modes."
+            )
+    return choices
+
+
+def provenance(ensemble: Ensemble, plan: BinPlan, resampling: Resampling) -> Provenance:
+    return Provenance(
+        ensemble=ensemble.name,
+        configurations=len(plan.binning.kept),
+        bins=plan.binning.count,
+        bin_size=plan.binning.size,
+        tau=round(plan.tau, 3),
+        autocorrelation_factor=max((missed.factor for missed in plan.missed), default=1.0),
+        method=resampling.method,
+        resamples=resampling.count,
+        seed=resampling.seed,
+        checksum=ensemble.checksum,
+        versions=versions(),
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from qcdfit.cli.options import out_option
 from qcdfit.report.escaping import printable
 
 _SIMULATION = {
@@ -39,14 +40,7 @@ amplitudes = "0.5(1.0)"
 
 
 @click.command("demo")
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="results",
-    show_default=True,
-    metavar="DIR",
-    help="Write under DIR, in demo/.",
-)
+@out_option("demo/")
 def command(out: Path) -> None:
     """Simulate an ensemble, analyse it, and show the answer beside the truth."""
     from qcdfit.analysis.job import Job

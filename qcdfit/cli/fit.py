@@ -12,7 +12,7 @@ import click
 
 from qcdfit.cli.console import note
 from qcdfit.cli.data_options import as_flags, data_options, data_tables
-from qcdfit.cli.worker_options import worker_options
+from qcdfit.cli.options import out_option, worker_options
 from qcdfit.errors import InputError
 
 _KEYS_SHOWN = 30
@@ -46,14 +46,7 @@ def _number_or_word(_context: click.Context, _option: click.Parameter, text: str
 @click.command("fit")
 @click.argument("file")
 @click.argument("key", required=False)
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    default="results",
-    show_default=True,
-    metavar="DIR",
-    help="Results go in DIR/<file stem>-<key>/.",
-)
+@out_option("<file stem>-<key>/")
 @click.option("--boundary", metavar="KIND", help="open, periodic or antiperiodic.")
 @click.option("--fold/--no-fold", default=None, help="Average the two halves of periodic data.")
 @click.option(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from qcdfit.cli.console import complain, exit_status, note, warn
-from qcdfit.cli.worker_options import worker_options
+from qcdfit.cli.options import out_option, worker_options
 from qcdfit.errors import FitError
 from qcdfit.report.escaping import printable
 
@@ -24,14 +24,7 @@ if TYPE_CHECKING:
 @click.argument(
     "configs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="CONFIG..."
 )
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="results",
-    show_default=True,
-    metavar="DIR",
-    help="Write under DIR, in a folder named after each config.",
-)
+@out_option("a folder named after each config")
 @worker_options
 @click.option("--force", is_flag=True, help="Run even the analyses that have not changed.")
 @click.option("--no-report", is_flag=True, help="Draw no figures and write no report.html.")

@@ -5,21 +5,14 @@ from pathlib import Path
 import click
 
 from qcdfit.cli.console import warn
-from qcdfit.cli.worker_options import worker_options
+from qcdfit.cli.options import out_option, worker_options
 from qcdfit.errors import FitError
 from qcdfit.report.escaping import file_stems, printable
 
 
 @click.command("study")
 @click.argument("config", type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="results",
-    show_default=True,
-    metavar="DIR",
-    help="Write under DIR, in a folder named after the config.",
-)
+@out_option("a folder named after the config")
 @click.option(
     "--experiments",
     type=click.IntRange(min=2),

@@ -16,7 +16,7 @@ Guess = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Measured:
+class TwoPointData:
     """A two-point model with its data, on the model's times."""
 
     model: TwoPoint
@@ -24,7 +24,7 @@ class Measured:
     sdev: Floats
 
 
-def plateau(data: Measured) -> float:
+def plateau(data: TwoPointData) -> float:
     """The lowest effective mass that is clear of its noise, or NaN."""
     model = data.model
     step = 2 if model.oscillating else 1
@@ -39,7 +39,7 @@ def plateau(data: Measured) -> float:
     return float(masses[np.nanargmin(bounds)] / spacing) if np.isfinite(bounds).any() else np.nan
 
 
-def pencil(data: Measured) -> Guess:
+def pencil(data: TwoPointData) -> Guess:
     """Energies by the matrix pencil method of Hua and Sarkar, from the points that have signal."""
     model = data.model
     wanted = sum(len(tower.energies.names) for tower in model.towers)
@@ -64,7 +64,7 @@ def pencil(data: Measured) -> Guess:
     return guess
 
 
-def gevp_guesses(entries: Sequence[Measured]) -> Iterator[Guess]:
+def gevp_guesses(entries: Sequence[TwoPointData]) -> Iterator[Guess]:
     """Energies and overlaps from the largest whole matrix among factorised correlators."""
     by_pair = {frozenset(entry.model.operators or ()): entry for entry in entries}
     operators: list[str] = []

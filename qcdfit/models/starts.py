@@ -7,7 +7,7 @@ import numpy as np
 
 from qcdfit.arrays import Floats
 from qcdfit.models.basis import CustomModel
-from qcdfit.models.guesses import Guess, Measured, gevp_guesses, pencil, plateau
+from qcdfit.models.guesses import Guess, TwoPointData, gevp_guesses, pencil, plateau
 from qcdfit.models.joint import JointModel
 from qcdfit.models.parameters import Block
 from qcdfit.models.two_point import TwoPoint
@@ -21,11 +21,11 @@ class Starts:
     def __init__(self, model: JointModel, mean: Floats, sdev: Floats) -> None:
         self._model = model
         self._measured = [
-            Measured(part, mean[model.rows[part.name]], sdev[model.rows[part.name]])
+            TwoPointData(part, mean[model.rows[part.name]], sdev[model.rows[part.name]])
             for part in model.correlators
             if isinstance(part, TwoPoint)
         ]
-        self._by_spectrum: dict[str, list[Measured]] = defaultdict(list)
+        self._by_spectrum: dict[str, list[TwoPointData]] = defaultdict(list)
         for entry in self._measured:
             self._by_spectrum[entry.model.towers[0].energies.key].append(entry)
         self._plateaus: Guess = {}
@@ -133,7 +133,7 @@ class Starts:
                 new, reach = np.abs(new), np.exp(reach)
             row[:] = np.where(np.isnan(row), np.clip(new, *reach), row)
 
-    def _amplitudes(self, entry: Measured, values: Floats) -> list[Floats]:
+    def _amplitudes(self, entry: TwoPointData, values: Floats) -> list[Floats]:
         """Each tower's amplitudes, (states, starts), by a linear fit that damps cancellations."""
         kernels = [
             entry.model.kernel(values[self._model.place[t.energies.key]], oscillates=t.oscillates)[

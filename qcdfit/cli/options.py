@@ -1,11 +1,23 @@
-"""The options that say where a command's work runs."""
+"""Options that several commands share: where the work runs, and where it is written."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+def out_option(folder: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--out",
+        type=click.Path(file_okay=False, path_type=Path),
+        default="results",
+        show_default=True,
+        metavar="DIR",
+        help=f"Write under DIR, in {folder}.",
+    )
 
 
 def worker_options(command: _Command) -> _Command:
