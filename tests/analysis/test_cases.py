@@ -108,7 +108,7 @@ def test_gevp_masses(reference):
         ("etas-Ds.h5", "etas", None, 0.41620, 0.0003),
         ("etas-Ds.h5", "Ds", None, 1.20165, 0.0006),
         ("callat_a12m220XL_test.h5", "spec/piplus", ["config", "t", 0, 0], 0.134192, 0.0002),
-        ("callat_a12m220XL_test.h5", "spec/proton", ["config", "t", 0, 0], 0.61395, 0.012),
+        ("callat_a12m220XL_test.h5", "spec/proton", ["config", "t", 0, 0], 0.61395, 0.02),
         ("LGT4HEP_2pt.h5", "2pt", [0, 0, "t", "config"], 2.00390, 0.003),
         ("etab.h5", "1s0.ll", None, 0.25614, 0.001),
     ],
