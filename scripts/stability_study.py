@@ -6,7 +6,7 @@ python scripts/stability_study.py [FOLDER]
 import sys
 from pathlib import Path
 
-from qcdfit import study
+from qcdfit import figures, study
 
 CONFIG = {
     "study": {"experiments": 1000},
@@ -31,7 +31,8 @@ def main(folder: Path) -> None:
             f"{excited.median_error:.3f}, which holds the truth in {excited.coverage_1:.0%}"
         )
     found.save(folder)
-    print(f"Wrote {folder / 'study.json'}")
+    figures.save_study(found, folder)
+    print(f"Wrote {folder}: study.json, figures/")
 
 
 if __name__ == "__main__":

@@ -31,13 +31,13 @@ def command(
     """
     from qcdfit import study
     from qcdfit.report import study_text
-    from qcdfit.report.study_figures import write_figures
+    from qcdfit.report.study_figures import save_study
 
     folder = out / file_stems([config.stem])[0]
     found = study.run(config, experiments=experiments, jobs=jobs, scheduler=scheduler)
     try:
         found.save(folder)
-        write_figures(found, folder)
+        save_study(found, folder)
     finally:  # a folder that cannot be written must not cost a long run its numbers
         click.echo(study_text.summary(found))
         warn(study_text.failure_warnings(found))

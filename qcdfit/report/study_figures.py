@@ -1,5 +1,6 @@
 """The figures of a study: its fits as parallel coordinates, one experiment, pulls and the sweep."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -26,11 +27,12 @@ _MOST_SERIES = 4
 _PULL_LIMIT = 5.0
 
 
-def write_figures(study: Study, folder: Path) -> None:
+def save_study(study: Study, folder: str | os.PathLike[str]) -> None:
     """Write figures/study-*, and remove those of an earlier study, which would pass for its own.
 
     Of a sweep, the first and the last row that gave answers get figures of their own.
     """
+    folder = Path(folder)
     answered = [(n, row) for n, row in enumerate(study.rows, start=1) if row.values]
     drawings: dict[str, Callable[[], Axes]] = {}
     for number, row in dict(answered[:1] + answered[-1:]).items():

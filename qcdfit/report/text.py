@@ -35,20 +35,12 @@ def comparison(results: Mapping[str, Outcome]) -> str:
 
 
 def aligned(headings: Sequence[str], rows: Sequence[Sequence[str]], indent: int = 0) -> list[str]:
-    """A table with a rule under its headings. Cells too wide for the page run on below."""
+    """A table with a rule under its headings. A name or a number is never split, however wide."""
     table = [[printable(cell) for cell in row] for row in (headings, *rows)]
     table = _signs_apart(table)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    while indent + sum(widths) + 2 * (len(widths) - 1) > WIDTH and max(widths) > 1:
-        widths[widths.index(max(widths))] -= 1
     table.insert(1, ["-" * width for width in widths])
-    lines = []
-    for row in table:
-        while any(row):
-            pairs = list(zip(row, widths, strict=True))
-            lines.append(" " * indent + "  ".join(cell[:n].ljust(n) for cell, n in pairs).rstrip())
-            row = [cell[n:] for cell, n in pairs]
-    return lines
+    return [" " * indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 
 
 def _signs_apart(table: list[list[str]]) -> list[list[str]]:

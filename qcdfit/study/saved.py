@@ -46,6 +46,11 @@ def load_truth(path: Path) -> SavedTruth:
     curves = {name: r.curve for name, r in result.correlators.items() if r.curve is not None}
     if not curves or not result.usable:
         raise InputError(f"{path}: this result has no usable fit to simulate. Give one that has.")
+    if any(result.correlators[name].kind == "custom" for name in curves):
+        raise InputError(
+            f"{path}: this fit used a Basis, whose functions are not saved, so it cannot be "
+            "repeated. Study a result whose model is in its config."
+        )
     bins = np.hstack([result.correlators[name].bins for name in curves])
     measured = np.isfinite(bins).all(axis=0)
     scatter = np.where(measured, bins, 0.0)

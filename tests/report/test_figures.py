@@ -70,7 +70,11 @@ def check_fit_for_print(ax, preset="column"):
 
 
 def test_the_public_names():
-    assert set(figures.__all__) == {name for name, _ in DRAWINGS} | {"across_ensembles", "save"}
+    assert set(figures.__all__) == {name for name, _ in DRAWINGS} | {
+        "across_ensembles",
+        "save",
+        "save_study",
+    }
 
 
 @pytest.mark.parametrize(("name", "fixture"), DRAWINGS)

@@ -57,7 +57,7 @@ def test_figures_stay_in_their_folder_and_replace_only_our_own(mixed, tmp_path):
     (tmp_path / "figures").mkdir()
     for name in ("study-row-7-pulls.png", "study-notes.png"):
         (tmp_path / "figures" / name).touch()
-    study_figures.write_figures(mixed, tmp_path)
+    study_figures.save_study(mixed, tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["figures"]
     names = sorted(path.stem for path in tmp_path.glob("figures/*.png"))
     kinds = ["experiment", "parallel-coordinates", "pulls"]

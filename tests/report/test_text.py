@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from qcdfit.report.text import aligned, comparison, summary
+from qcdfit.report.text import comparison, summary
 
 
 def row(text, start):
@@ -67,10 +67,10 @@ def test_a_result_without_fits(gevp):
     assert "Not fitted: m_x_x" in summary(gevp)
 
 
-def test_long_names_run_on_and_lose_nothing(meson_fitter):
-    text = summary(meson_fitter(name="long" * 40, states=[1, 2], tmin=[2, 8]))
-    assert max(map(len, text.splitlines())) < 100
-    assert "".join(aligned(["h"], [["ab" * 80]])[2:]) == "ab" * 80
+def test_long_names_and_their_values_are_never_split(meson_fitter):
+    name = "long" * 40
+    result = meson_fitter(name=name, states=[1, 2], tmin=[2, 8])
+    assert str(result[f"{name}.E0"]) in row(summary(result), f"{name}.E0")
 
 
 def test_fifty_analyses_take_a_row_each(meson, unusable):

@@ -12,6 +12,7 @@ from qcdfit.report.figures.noise import binning, correlation_matrix, eigenvalues
 from qcdfit.report.figures.resamples import histogram, parallel_coordinates
 from qcdfit.report.figures.scans import stability
 from qcdfit.report.saving import save
+from qcdfit.report.study_figures import save_study
 
 __all__ = [
     "across_ensembles",
@@ -24,6 +25,7 @@ __all__ = [
     "histogram",
     "parallel_coordinates",
     "save",
+    "save_study",
     "spectrum",
     "stability",
     "three_point_ratio",
