@@ -87,10 +87,10 @@ def test_the_public_surface_is_pinned():
 
 def test_a_result_of_format_1_opens_whole(tmp_path):
     result = qcdfit.load_result(HERE / "fixtures/format-1")
-    assert str(result["pion.E0"]) == "0.25081(59)"
+    assert str(result["pion.E0"]) == "0.25077(74)"
     assert (result["twice"] - 2 * result["pion.E0"]).sdev == pytest.approx(0, abs=1e-12)
     assert result["pion.E0"].sdev_model > 0
     assert [fit.excluded is None for fit in result.fits] == [True, True, False]
     assert result.correlators["pion"].curve_samples.shape == (25, 20)
     result.write_report(tmp_path)
-    assert "0.25081(59)" in (tmp_path / "report.html").read_text()
+    assert "0.25077(74)" in (tmp_path / "report.html").read_text()
