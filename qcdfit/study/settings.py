@@ -31,8 +31,6 @@ class TrueSpectrum(Settings):
     def _one_form(self) -> Self:
         if (self.energies is None) == (self.ground is None) or (self.energies and self.gaps):
             raise ValueError("give either `energies`, or `ground` and `gaps`.")
-        if self.levels != sorted(self.levels):
-            raise ValueError("a fit names its states in rising order, so list the energies so too.")
         for operator, overlaps in self.overlaps.items():
             if len(overlaps) != len(self.levels):
                 raise ValueError(

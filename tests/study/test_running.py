@@ -170,16 +170,6 @@ def test_a_bad_study_is_explained(base, changes, message):
         study.run(merged(base, changes))
 
 
-def test_true_energies_out_of_order_are_refused():
-    truth = {
-        "times": 8,
-        "spectra": {"C": {"energies": [0.8, 0.3]}},
-        "correlators": {"C": {"amplitudes": [1, 1]}},
-    }
-    with pytest.raises(qcdfit.InputError, match="rising order"):
-        study.simulate({"truth": truth})
-
-
 def test_a_saved_basis_fit_is_refused(tmp_path):
     data = np.random.default_rng(0).normal(1, 0.1, (50, 6))
     qcdfit.fit(data, qcdfit.Basis([lambda t: 1]), samples=10).save(tmp_path)
