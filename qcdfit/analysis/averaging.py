@@ -20,7 +20,8 @@ from qcdfit.stats.spread import measure_spread
 
 # The lightest fits, up to this total weight, have their errors propagated linearly.
 _NEGLIGIBLE = 0.03
-MOST_FAILURES = 0.2
+_CLEARLY_BETTER = 4
+_MOST_FAILURES = 0.2
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,12 @@ def _screen(group: Group, fits: list[Central], excluded: dict[Attempt, str]) -> 
         elif fit.goodness.dof < 0.5 and 2 * len(fit.points) < group.size:
             excluded[fit] = "its window is so short that nothing tests it"
     fits = [fit for fit in fits if fit not in excluded]
-    blurred = [fit for fit in fits if missing_ground_states(fit)]
+    blurred = {fit: no_ground for fit in fits if missing_ground_states(fit)}
     # Unless a clearly better fit tells the ground state from the next, those that blur the two are
     # honest. Without them only fits that ignore the next state would remain, and bias the answer.
-    resolved = [
-        fit for fit in fits if fit not in blurred and max(fit.states.values(), default=2) > 1
-    ]
-    if blurred and any(fit.criterion < min(f.criterion for f in blurred) - 4 for fit in resolved):
-        excluded |= dict.fromkeys(blurred, no_ground)
+    bar = min((fit.criterion for fit in blurred), default=-np.inf) - _CLEARLY_BETTER
+    if any(fit.criterion < bar and max(fit.states.values()) > 1 for fit in fits):
+        excluded.update(blurred.items())
 
 
 def average(
@@ -128,7 +127,7 @@ def average(
 
 
 def too_many_failures(refits: Refits, source: Source) -> bool:
-    return refits.failed > (MOST_FAILURES * source.count if source.method == "bootstrap" else 0)
+    return refits.failed > (_MOST_FAILURES * source.count if source.method == "bootstrap" else 0)
 
 
 def _worth_resampling(weights: dict[Central, float]) -> list[Central]:
