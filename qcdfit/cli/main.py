@@ -1,5 +1,7 @@
 """The `qcdfit` command, which turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import os
 from importlib import import_module
 from typing import Any
@@ -28,6 +30,9 @@ class _Commands(click.Group):
         # Read when numpy loads: a login node's many cores are not ours to take.
         for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
+        # Drawing makes many small objects, and collecting them eagerly takes a tenth of a run.
+        gc.set_threshold(50_000, 20, 20)
+        atexit.register(gc.freeze)
         try:
             with progress.listening(ProgressBars()):
                 return super().invoke(ctx)
