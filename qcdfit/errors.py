@@ -1,6 +1,7 @@
 """The errors that qcdfit raises on purpose. Each message names the place and the remedy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,17 @@ class InputError(ValueError):
 
 class FitError(ArithmeticError):
     """The input was well formed, but gave no usable answer. Commands exit with status 1."""
+
+
+@contextmanager
+def named(origin: str) -> Iterator[None]:
+    """Put `origin`, unless it is empty, in front of the message of our errors."""
+    try:
+        yield
+    except (InputError, FitError) as error:
+        if origin:
+            error.args = (f"{origin}: {error}",)
+        raise
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -123,9 +123,7 @@ def _aligned(attempts: list[Attempt]) -> list[Attempt]:
             values=values,
             variables=fit.variables * signs,
             widened=fit.widened * signs,
-            linearisation=fit.linearisation.flip(
-                signs[np.concatenate([model.b_rows, model.a_rows])]
-            ),
+            linearisation=fit.linearisation.flip(signs[model.solver_rows]),
         )
     return [flipped.get(attempt, attempt) for attempt in attempts]
 

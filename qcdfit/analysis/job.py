@@ -1,8 +1,6 @@
 """An analysis that is ready to run: its config, and where its data are."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,8 @@ from qcdfit.analysis.reading import read_data
 from qcdfit.analysis.result import Outcome
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.ensembles.read import absolute
-from qcdfit.errors import FitError, InputError
+from qcdfit.errors import named
+from qcdfit.settings import ConfigSource
 from qcdfit.workers import SERIAL, Executor
 
 
@@ -32,7 +31,7 @@ class Job:
         return cls(config.model_copy(update={"ensemble": ensemble}), origin)
 
     @classmethod
-    def load(cls, config: str | os.PathLike[str] | Mapping[str, Any]) -> "Job":
+    def load(cls, config: ConfigSource) -> "Job":
         """From a TOML file, or a mapping whose paths are relative to the working folder."""
         if isinstance(config, Mapping):
             return cls.of(config, base=Path())
@@ -40,18 +39,9 @@ class Job:
         return cls.of(read_toml(path), base=path.parent, origin=str(path))
 
     def read(self, data: Mapping[str, object] | None = None) -> Ensemble:
-        with self._named():
+        with named(self.origin):
             return read_data(self.config, base=Path(), data=data)
 
     def run(self, ensemble: Ensemble, *, executor: Executor = SERIAL) -> Outcome:
-        with self._named():
+        with named(self.origin):
             return analyse(self.config, ensemble, executor=executor)
-
-    @contextmanager
-    def _named(self) -> Iterator[None]:
-        try:
-            yield
-        except (InputError, FitError) as error:
-            if self.origin:
-                error.args = (f"{self.origin}: {error}",)
-            raise

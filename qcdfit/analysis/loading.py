@@ -10,7 +10,7 @@ from qcdfit.analysis.config import Config, CorrelatorSettings, CurrentSettings, 
 from qcdfit.analysis.expressions import parse_expression
 from qcdfit.analysis.matrices import entry_names, expand_matrices
 from qcdfit.ensembles.text import read_text
-from qcdfit.errors import InputError, suggest
+from qcdfit.errors import InputError, named, suggest
 from qcdfit.settings import validate
 
 
@@ -30,10 +30,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 def parse_config(tables: Mapping[str, Any], origin: str) -> Config:
     """`origin` names the config in messages."""
     config = validate(Config, tables, origin)
-    try:
+    with named(origin):
         return _linked(expand_matrices(config))
-    except InputError as error:
-        raise InputError(f"{origin}: {error}" if origin else str(error)) from None
 
 
 def inputs_of(config: Config, name: str) -> list[str]:

@@ -56,7 +56,7 @@ def refit(
         else retry(problem, solution, others, method=solver.method, stopping=stopping)
     )
     with np.errstate(all="ignore"):
-        values = canonical(model, model.decode(model.variables(solution.a, solution.b)), reference)
+        values = canonical(model, model.values_at(solution), reference)
     values[:, ~solution.converged] = np.nan
     return Refits(values, solution, retried)
 
@@ -105,9 +105,10 @@ def fit_resamples(task: ResampleTask) -> Refits:
     # Every resample's first step has the same Jacobian, so it is taken here, for all at once.
     response = fit.linearisation.response[: len(b)]
     to_data, to_priors = np.split(response, [len(data)], axis=1)
-    order = np.concatenate([model.b_rows, model.a_rows])
     first = (to_data @ covariance.whitening) @ (data - task.mean[fit.points, None])
-    first += to_priors @ ((centres - model.centres[:, None]) / model.widths[:, None])[order]
+    first += (
+        to_priors @ ((centres - model.centres[:, None]) / model.widths[:, None])[model.solver_rows]
+    )
     first[:, np.any(np.abs(first) > _LINEAR * problem.b_scale[:, None], axis=0)] = 0
     shifts = response @ generator("retries").standard_normal((response.shape[1], 3))
     shifts[:, 0] = 0  # the central fit itself is one of the other starts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcdfit.analysis.observables import Observable, Principal, binned
-from qcdfit.arrays import Floats, Ints
+from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.ensembles.checks import require_finite
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import InputError
@@ -34,6 +34,11 @@ class Sample:
         """
         rises = np.diff(self.bins[:65, point]) > 0
         return np.packbits(rises != rises[0]).tobytes().hex()
+
+
+def varies(mean: Floats, bins: Floats) -> Bools:
+    """(points,) whether the bins, (bins, points), differ by more than rounding."""
+    return np.asarray(np.ptp(bins, axis=0) > 1e-14 * np.abs(mean))
 
 
 def make_binning(ensemble: Ensemble, size: int) -> Binning:
@@ -72,7 +77,7 @@ def take_sample(
                 f"[correlators.{name}]: it is not defined at t = {wanted[undefined][0]}, on the "
                 "mean or on a resample. Move the window, or change the expression."
             )
-        fixed = np.ptp(bins, axis=0) <= 1e-14 * np.abs(mean)
+        fixed = ~varies(mean, bins)
         if fixed.any():
             raise InputError(
                 f"[correlators.{name}]: t = {wanted[fixed][0]} has no variance: it is "

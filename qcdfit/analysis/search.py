@@ -34,7 +34,7 @@ class Minimum:
 
     @property
     def values(self) -> Floats:
-        return self.model.decode(self.model.variables(self.solution.a, self.solution.b))
+        return self.model.values_at(self.solution)
 
 
 class Search:
@@ -127,7 +127,7 @@ def _negative_energies(model: JointModel, found: Solution) -> Floats:
     So a minimum with a negative energy must be clearly lower to be preferred.
     """
     with np.errstate(all="ignore"):
-        energies = model.decode(model.variables(found.a, found.b))[: model.roles.count("energy")]
+        energies = model.values_at(found)[: model.roles.count("energy")]
     return np.asarray(_HANDICAP * np.count_nonzero(energies <= 0, axis=0), dtype=float)
 
 

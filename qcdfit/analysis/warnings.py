@@ -132,9 +132,7 @@ def _priors(fit: Central) -> list[str]:
     model = fit.model
     pulls = (fit.variables - model.centres) / model.widths
     posterior = np.empty(len(pulls))
-    posterior[np.concatenate([model.b_rows, model.a_rows])] = np.hypot.reduce(
-        fit.linearisation.response, axis=1
-    )
+    posterior[model.solver_rows] = np.hypot.reduce(fit.linearisation.response, axis=1)
     warnings = []
     if far := [
         f"{name} ({pull:+.1f} widths)"

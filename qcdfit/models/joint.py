@@ -8,6 +8,7 @@ from qcdfit.arrays import Floats
 from qcdfit.errors import InputError
 from qcdfit.models.parameters import AddDerivatives, Block, Canvas, CorrelatorModel
 from qcdfit.varpro.problem import Expansion, Priors, Problem
+from qcdfit.varpro.solve import Solution
 from qcdfit.varpro.whitening import Whitener
 
 
@@ -36,6 +37,7 @@ class JointModel:
         coefficients = np.array([role == "coefficient" for role in self.roles])
         linear = coefficients & ~logs & project
         self.a_rows, self.b_rows = np.flatnonzero(linear), np.flatnonzero(~linear)
+        self.solver_rows = np.concatenate([self.b_rows, self.a_rows])  # a linearisation's order
         self._logs = np.flatnonzero(logs)
         self._first = int(np.count_nonzero(~coefficients))
         self._searched = self.b_rows[self._first :]
@@ -70,6 +72,10 @@ class JointModel:
         """Values from variables; both are (names, batch)."""
         return self._decode(variables.copy())[0]
 
+    def values_at(self, solution: Solution) -> Floats:
+        """(names, batch)."""
+        return self.decode(self.variables(solution.a, solution.b))
+
     def encode(self, values: Floats) -> Floats:
         """Variables from values. NaN where a log prior forbids the value."""
         variables = values.copy()
@@ -86,7 +92,7 @@ class JointModel:
         slopes = np.diag(diagonal)
         for row in self._steps:
             slopes[row] += slopes[row - 1]
-        return slopes[:, np.concatenate([self.b_rows, self.a_rows])]
+        return slopes[:, self.solver_rows]
 
     def predict(self, values: Floats) -> Floats:
         """The correlators, (points, batch), for values (names, batch)."""

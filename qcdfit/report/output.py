@@ -6,13 +6,13 @@ from pathlib import Path
 
 from qcdfit import progress
 from qcdfit.analysis.result import Outcome
-from qcdfit.atomic import write_text
+from qcdfit.atomic import write_bytes, write_text
 from qcdfit.report import html, phrases, tables, text
 from qcdfit.report.escaping import file_stems
 from qcdfit.report.figures import across_ensembles
 from qcdfit.report.figures.common import Units
 from qcdfit.report.plan import plan
-from qcdfit.report.saving import check_formats, render, write_bytes
+from qcdfit.report.saving import check_formats, render
 from qcdfit.report.style import find_preset
 
 _MOST_COMPARED = 8

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from qcdfit.atomic import replacing
+from qcdfit.atomic import write_bytes
 from qcdfit.errors import InputError, suggest
 from qcdfit.report.escaping import csv_text
 from qcdfit.report.style import EMBEDDED_FONTS, StyledFigure
@@ -60,11 +60,6 @@ def check_formats(formats: Iterable[str]) -> list[str]:
         if name not in FORMATS:
             raise InputError(f"A figure cannot be saved as {name!r}. {suggest(name, FORMATS)}")
     return names
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
 
 
 def render(ax: Axes | Figure, formats: Iterable[str], dpi: float | None = None) -> dict[str, bytes]:

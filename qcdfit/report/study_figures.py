@@ -13,10 +13,11 @@ from matplotlib.ticker import NullLocator
 
 from qcdfit import progress
 from qcdfit.arrays import Floats
+from qcdfit.atomic import write_bytes
 from qcdfit.report import style
 from qcdfit.report.escaping import file_stems
 from qcdfit.report.parallel import draw_parallel
-from qcdfit.report.saving import record, render, write_bytes
+from qcdfit.report.saving import record, render
 from qcdfit.study.running import Study
 from qcdfit.study.summary import Row, share_of
 from qcdfit.study.sweep import describe, short_keys

@@ -8,13 +8,13 @@ from typing import Any
 
 from qcdfit.analysis.config import Config
 from qcdfit.analysis.loading import parse_config
-from qcdfit.errors import InputError, suggest
+from qcdfit.errors import InputError, named, suggest
 from qcdfit.settings import validate
 from qcdfit.study.batched import BatchedExperiments
 from qcdfit.study.ensembles import EnsembleExperiments
 from qcdfit.study.saved import SavedTruth, load_truth
 from qcdfit.study.settings import StudyTables
-from qcdfit.study.simulation import lattice_truth, named
+from qcdfit.study.simulation import lattice_truth
 from qcdfit.study.sweep import Point, expand, merged
 from qcdfit.study.targets import Targets
 from qcdfit.study.trials import Experiments

@@ -10,10 +10,10 @@ from qcdfit import progress
 from qcdfit.analysis.recording import versions
 from qcdfit.analysis.storage import strict_json
 from qcdfit.atomic import write_text
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, named
 from qcdfit.settings import ConfigSource
 from qcdfit.study.planning import Plan, plan
-from qcdfit.study.simulation import named, read_tables
+from qcdfit.study.simulation import read_tables
 from qcdfit.study.summary import Row, summarise
 from qcdfit.study.sweep import merged
 from qcdfit.study.trials import Experiments, Trials, joined

@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from qcdfit.analysis.loading import read_toml
 from qcdfit.arrays import Floats, Ints
 from qcdfit.ensembles.ensemble import Ensemble, Series
 from qcdfit.ensembles.write import write_hdf5
-from qcdfit.errors import InputError
+from qcdfit.errors import InputError, named
 from qcdfit.settings import ConfigSource, plain, validate
 from qcdfit.study.noise import Stream, measurements
 from qcdfit.study.settings import Grid, NoiseSettings, StudyTables, TruthSettings
@@ -96,12 +95,3 @@ def read_tables(config: ConfigSource) -> tuple[Mapping[str, Any], str]:
     if isinstance(config, Mapping):
         return plain(config), ""
     return read_toml(Path(config)), str(config)
-
-
-@contextmanager
-def named(origin: str) -> Iterator[None]:
-    """Put `origin` in front of the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{origin}: {error}" if origin else str(error)) from None

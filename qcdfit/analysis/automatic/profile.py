@@ -8,7 +8,7 @@ import numpy as np
 from qcdfit.analysis.binning import slice_tau
 from qcdfit.analysis.config import Config
 from qcdfit.analysis.observables import Observable, binned
-from qcdfit.analysis.sample import Sample, make_binning
+from qcdfit.analysis.sample import Sample, make_binning, varies
 from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.stats.binning import choose_size, missed_share
@@ -53,7 +53,7 @@ def make_profile(config: Config, name: str, observable: Observable, ensemble: En
         mean, bins = binned(observable, make_binning(ensemble, size), observable.times)
     with np.errstate(all="ignore"):
         bins = mean + (bins - mean) / np.sqrt(1 - missed_share(tau, size))
-        usable = np.isfinite(bins).all(axis=0) & (np.ptp(bins, axis=0) > 1e-14 * np.abs(mean))
+        usable = np.isfinite(bins).all(axis=0) & varies(mean, bins)
         # A fit cannot cross the time at which a correlator is normalised, such as a GEVP's t0.
         fixed = np.flatnonzero(((mean == 1) & ~usable)[: len(mean) // 2 + 1])
     usable[: fixed[-1] if len(fixed) else 0] = False
