@@ -8,7 +8,7 @@ from qcdfit.arrays import Ints
 from qcdfit.automatic.mirror import default_period, find_mirror, mirror
 from qcdfit.data.data import Data
 from qcdfit.data.effective_mass import IMAGE_SIGN, Boundary
-from qcdfit.ensembles.agreement import paired
+from qcdfit.ensembles.agreement import may_differ, paired
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import some
 from qcdfit.findings import Finding
@@ -29,14 +29,11 @@ def mirror_findings(
     severity, shift, differing = None, 0.0, times[:0]
     if folded and (among := np.isin(times, used) | np.isin(period - times, used)).any():
         late = profile.measured[:, np.searchsorted(profile.times, period - times)]
-        halves = paired(
-            profile.measured[:, early],
-            IMAGE_SIGN[boundary] * late,
-            ensemble.numbers,
-            ensemble.streams,
-        )
-        significant, severity = halves.significant(among), halves.severity(among)
-        shift, differing = halves.shifts[significant].max(initial=0), times[significant]
+        ours, theirs = profile.measured[:, early], IMAGE_SIGN[boundary] * late
+        if may_differ(ours, theirs):
+            halves = paired(ours, theirs, ensemble.numbers, ensemble.streams)
+            significant, severity = halves.significant(among), halves.severity(among)
+            shift, differing = halves.shifts[significant].max(initial=0), times[significant]
     if shift > _RUINOUS_SHIFT:
         severity = "bad"
     # These errors ignore autocorrelation, hence the slack.

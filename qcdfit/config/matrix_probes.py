@@ -17,7 +17,7 @@ from qcdfit.config.reading import finished
 from qcdfit.config.schema import Config
 from qcdfit.data.directions import Blocks
 from qcdfit.data.observables import Measured
-from qcdfit.ensembles.agreement import FEWEST, SCREEN, Difference, paired
+from qcdfit.ensembles.agreement import FEWEST, Difference, may_differ, paired
 from qcdfit.ensembles.ensemble import Ensemble
 from qcdfit.errors import FitError, some
 
@@ -43,13 +43,10 @@ def is_complex(config: Config, ensemble: Ensemble, name: str) -> bool:
 
 
 def compare(ensemble: Ensemble, ours: Floats, theirs: Floats) -> Difference | None:
-    """None if they plainly agree, which spares most entries the analysis of autocorrelation."""
-    if len(ours) < FEWEST or not ours.size:
+    """None if they plainly agree, as most entries do."""
+    if len(ours) < FEWEST or not may_differ(ours, theirs):
         return None
-    with np.errstate(all="ignore"):
-        gap = ours - theirs
-        suspect = np.abs(gap.mean(axis=0)) * np.sqrt(len(gap)) > SCREEN * gap.std(axis=0)
-    return paired(ours, theirs, ensemble.numbers, ensemble.streams) if suspect.any() else None
+    return paired(ours, theirs, ensemble.numbers, ensemble.streams)
 
 
 def imaginary_part(config: Config, ensemble: Ensemble, entry: str) -> Difference | None:

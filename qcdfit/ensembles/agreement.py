@@ -115,6 +115,13 @@ def paired(
     return replace(found, shifts=np.maximum(found.shifts, slopes))
 
 
+def may_differ(ours: Floats, theirs: Floats) -> bool:
+    """False if two `paired` parts plainly agree, which spares the analysis of autocorrelation."""
+    with np.errstate(all="ignore"):
+        gap = ours - theirs
+        return bool(np.any(np.abs(gap.mean(axis=0)) * np.sqrt(len(gap)) > SCREEN * gap.std(axis=0)))
+
+
 def _slope_shifts(moves: Floats, values: Floats, average: Mean) -> Floats:
     """(times,) how far `moves` clearly shift the decay of `values` from each time, in its errors.
 

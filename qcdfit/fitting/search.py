@@ -77,15 +77,15 @@ class Search:
         factorised = len(model.parameters.having("overlap")) > 0
         shared = starts.first(rng, random=2 if rough else 12 if factorised else 6)
         if model.guess:
-            shared = np.hstack([starts.complete([model.guess], None), shared])
+            shared = np.hstack([starts.complete([model.guess]), shared])
         candidates = [np.repeat(shared[:, None], len(members), axis=1)]
         # Priors that are narrow enough for the evidence already say where the states lie.
         informed = options.criterion == "evidence"
         if guesses := [] if informed else self._from_fewer_states(model, members):
-            candidates.append(starts.complete(guesses, None)[..., None])
             tries = 1 if rough else 8 if factorised else 2
-            varied = starts.complete([guess for guess in guesses for _ in range(tries)], rng)
-            candidates.append(varied.reshape(len(varied), len(members), tries))
+            repeated = [guess for guess in guesses for _ in range(tries)]
+            exact, varied = np.split(starts.complete(guesses, repeated, rng), [len(guesses)], 1)
+            candidates += [exact[..., None], varied.reshape(len(varied), len(members), tries)]
 
         problem = self.batch.problem(form, members, shared)
         fall = _INFORMED_FALL if informed else _FALL
@@ -130,7 +130,7 @@ class Search:
         """
         form, options = self._form(model), self.batch.options
         starts = Starts(form, self.batch.data)
-        start = starts.complete(guesses, None)
+        start = starts.complete(guesses)
         problem = self.batch.problem(form, members, start)
         stopping = _HURRIED["quick"] if quick else Stopping(steps=options.steps)
         start = np.broadcast_to(start, (len(start), len(members)))

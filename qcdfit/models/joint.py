@@ -9,10 +9,11 @@ import numpy as np
 
 from qcdfit.arrays import Floats, Ints
 from qcdfit.data.data import Coordinates, rows_of
+from qcdfit.models.joining import end_to_end
 from qcdfit.models.model import Model, Tower
 from qcdfit.models.parameters import Guess, Parameters
 from qcdfit.models.signs import Flip, free_flips
-from qcdfit.models.terms import AddDerivatives, Canvas, Exponentials, Painter
+from qcdfit.models.terms import AddDerivatives, Canvas, Exponentials, Painter, Terms, Wave
 from qcdfit.models.ties import Ties, is_zero, sign_rules
 from qcdfit.stats.estimate import Estimate
 from qcdfit.varpro.problem import Expansion
@@ -214,16 +215,24 @@ class Separable:
     @cached_property
     def _painters(self) -> list[tuple[slice, Painter, bool]]:
         """For each set of terms: its points, its evaluation, and whether it has an offset."""
+        runs: list[tuple[slice, Sequence[Terms]]] = []
+        for part in self.model.parts:
+            rows = self.rows[part.name]
+            own = part.terms(np.asarray(self.coordinates[part.name], dtype=float))
+            if runs and runs[-1][0].stop == rows.start and (both := end_to_end(runs[-1][1], own)):
+                runs[-1] = slice(runs[-1][0].start, rows.stop), both
+            else:
+                runs.append((rows, own))
         return [
-            (self.rows[part.name], terms.painter(self.parameters), terms.has_offset)
-            for part in self.model.parts
-            for terms in part.terms(np.asarray(self.coordinates[part.name], dtype=float))
+            (rows, terms.painter(self.parameters), terms.has_offset)
+            for rows, listed in runs
+            for terms in listed
         ]
 
     def _paint(self, values: Floats) -> tuple[Floats, Floats, list[tuple[slice, AddDerivatives]]]:
         columns = np.zeros((len(self.parameters) - self._first, self.points, values.shape[1]))
         offset = np.zeros(columns.shape[1:])
-        waves: dict[Hashable, tuple[Floats, Floats]] = {}
+        waves: dict[Hashable, Wave] = {}
         pending = [
             (rows, paint(Canvas(values, columns[:, rows], offset[rows], waves, self._held)))
             for rows, paint, _ in self._painters

@@ -115,6 +115,7 @@ class Parameters(Sequence[Parameter]):
                 )
         self._all = sorted(distinct.values(), key=lambda each: get_args(Role).index(each.role))
         self.names = tuple(each.name for each in self._all)
+        self._roles = np.array([each.role for each in self._all], dtype=str)
         self.index_of = {name: row for row, name in enumerate(self.names)}
         self.centres = np.array([each.prior.centre for each in self._all])
         self.widths = np.array([each.prior.width for each in self._all])
@@ -186,7 +187,7 @@ class Parameters(Sequence[Parameter]):
 
     def having(self, role: Role) -> Ints:
         """The rows of the parameters with this role."""
-        return np.flatnonzero([each.role == role for each in self._all])
+        return np.flatnonzero(self._roles == role)
 
     @cached_property
     def energies(self) -> dict[str, list[Parameter]]:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from qcdfit.errors import InputError
@@ -63,6 +64,7 @@ class Prior:
         return "flat" if self.kind == "flat" else self.words + notation(self.mean, self.sdev)
 
 
+@lru_cache(maxsize=1024)
 def parse_prior(text: str) -> Prior:
     if len(text) < 1000 and (match := _FROM.fullmatch(text)):
         return Prior("log" if match[1] else "gaussian", 1.0, 1.0, origin=match[2])

@@ -45,12 +45,11 @@ class Starts:
                 eigenstates[index] |= guess
         informed = [self._plateaus | guess for guess in ({}, pencils, *eigenstates.values())]
         informed = [self._plateaus | guess for guess in self._own_guesses(rng)] + informed
-        exact = self.complete([{}, *informed], None)
         varied = [
             informed[index % len(informed)] if index % 2 else self._plateaus
             for index in range(random)
         ]
-        return np.hstack([exact, self.complete(varied, rng)])
+        return self.complete([{}, *informed], varied, rng)
 
     def _own_guesses(self, rng: np.random.Generator) -> list[Guess]:
         """From the models that find their own. Of two that share a value, the first decides."""
@@ -64,14 +63,21 @@ class Starts:
             for index in range(max(map(len, lists), default=0))
         ]
 
-    def complete(self, guesses: Sequence[Guess], rng: np.random.Generator | None) -> Floats:
-        """Fill in what each guess leaves out: from the priors, at random if given a generator."""
-        parameters = self._parameters
+    def complete(
+        self,
+        exact: Sequence[Guess],
+        varied: Sequence[Guess] = (),
+        rng: np.random.Generator | None = None,
+    ) -> Floats:
+        """Fill in what each guess leaves out: from the priors, and at random for the `varied`."""
+        parameters, guesses = self._parameters, [*exact, *varied]
         defaults = {each.name: np.nan if each.start is None else each.start for each in parameters}
         values = np.array(
             [[guess.get(name, start) for guess in guesses] for name, start in defaults.items()]
         )
-        draws = np.zeros(values.shape) if rng is None else rng.standard_normal(values.shape)
+        draws = np.zeros(values.shape)
+        if rng is not None:
+            draws[:, len(exact) :] = rng.standard_normal((len(values), len(varied)))
         with np.errstate(all="ignore"):
             for energies in parameters.energies.values():
                 self._fill_energies(energies, values, draws)
@@ -146,7 +152,7 @@ class Starts:
     def _amplitudes(self, part: TwoPoint, data: Data, values: Floats) -> list[Floats]:
         """Each tower's amplitudes, (states, starts), by a linear fit that damps cancellations."""
         leg = part.leg(data.times.astype(float))
-        waves = leg.wave(values[self._parameters.rows(leg.energies)])[0]
+        waves = leg.wave(values[self._parameters.rows(leg.energies)]).values
         weight = 1 / np.hypot(data.sdev, 0.01 * data.mean)
         columns = np.nan_to_num(waves.T * weight[:, None], posinf=0, neginf=0)
         scale = np.abs(columns).max(axis=1) + 1e-300

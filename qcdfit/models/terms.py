@@ -6,19 +6,36 @@ the parameters that it uses. Every other entry of the Jacobian stays zero.
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import product
-from operator import mul
+from operator import add, iadd, mul
 from typing import Protocol
 
 import numpy as np
 
-from qcdfit.arrays import Floats
+from qcdfit.arrays import Floats, Ints
 from qcdfit.models.parameters import Parameter, Parameters, Rows
 from qcdfit.varpro.differences import central_differences
 
 # Below this, exp(-E Nt) is far from underflow, and a backward wave can be had by a division.
 _SAFE_EXPONENT = 600
+
+
+class Wave:
+    """A sum of exponentials in E, each given as its rates, (times, 1), and its values."""
+
+    def __init__(self, parts: Sequence[tuple[Floats, Floats]]) -> None:
+        self._parts = parts
+        self._slope: Floats | None = None
+        self.values: Floats = reduce(add, [part for _, part in parts])
+        """(states, times, batch)."""
+
+    @property
+    def slope(self) -> Floats:
+        """The derivative by E. It is worked out only if it is asked for."""
+        if self._slope is None:
+            self._slope = reduce(iadd, [rates * part for rates, part in self._parts])
+        return self._slope
 
 
 @dataclass(frozen=True)
@@ -31,7 +48,7 @@ class Canvas:
     """(coefficients, times, batch) the function that each coefficient multiplies."""
     offset: Floats
     """(times, batch) the part that has no coefficient."""
-    waves: dict[Hashable, tuple[Floats, Floats]]
+    waves: dict[Hashable, Wave]
     """Exponentials that any correlator has computed at these values. They must not be changed."""
     held: Mapping[str, Floats]
     """(batch,) for those of `Model.held` that are not at their means."""
@@ -76,30 +93,35 @@ class Leg:
     signs: Floats | None = None
     """(times,) a further factor on every state."""
 
-    def wave(self, energies: Floats) -> tuple[Floats, Floats]:
-        """Without the factors, and its derivative by E: (states, times, batch) for each."""
+    @cached_property
+    def _distinct(self) -> tuple[Floats, Ints | None]:
+        """The distances, and each time's place among them if most repeat, as separations' do."""
+        if 2 * len(set(self.distance.tolist())) > len(self.distance):
+            return self.distance, None
+        return np.unique(self.distance, return_inverse=True)
+
+    def wave(self, energies: Floats) -> Wave:
+        """Without the factors, for `energies` of shape (states, batch)."""
         rates = -self.distance[:, None]
-        wave = rates * energies[:, None]
-        np.exp(wave, out=wave)
-        slope = rates * wave
+        distinct, places = self._distinct
+        forward = -distinct[:, None] * energies[:, None]
+        np.exp(forward, out=forward)
+        if places is not None:
+            forward = forward.take(places, axis=1)
+        parts = [(rates, forward)]
         if self.image:
             rates = self.distance[:, None] - self.period
             if np.abs(energies).max() * self.period < _SAFE_EXPONENT:
-                backward = np.exp(-self.period * energies)[:, None] / wave
+                backward = self.image * np.exp(-self.period * energies)[:, None] / forward
             else:
-                backward = np.exp(rates * energies[:, None])
-            combine = np.add if self.image > 0 else np.subtract
-            combine(wave, backward, out=wave)
-            backward *= rates
-            combine(slope, backward, out=slope)
-        if self.oscillating:
-            signs = np.where(self.distance % 2 == 0, -1.0, 1.0)[:, None]
-            wave[-self.oscillating :] *= signs
-            slope[-self.oscillating :] *= signs
-        if self.signs is not None:
-            wave *= self.signs[:, None]
-            slope *= self.signs[:, None]
-        return wave, slope
+                backward = self.image * np.exp(rates * energies[:, None])
+            parts.append((rates, backward))
+        for _, part in parts:
+            if self.oscillating:
+                part[-self.oscillating :] *= np.where(self.distance % 2 == 0, -1.0, 1.0)[:, None]
+            if self.signs is not None:
+                part *= self.signs[:, None]
+        return Wave(parts)
 
 
 @dataclass(frozen=True)
@@ -138,7 +160,7 @@ class Exponentials:
         def paint(canvas: Canvas) -> AddDerivatives:
             at = [leg.at(canvas) for leg in legs]
             if not self.coefficients:
-                canvas.offset[:] += np.einsum("nb,ntb->tb", at[0].weight, at[0].wave)
+                canvas.offset[:] += np.einsum("nb,ntb->tb", at[0].weight, at[0].wave.values)
                 return lambda out: at[0].add_derivatives(out, None)
             whole = [leg.whole for leg in at]
             if len(at) == 2:
@@ -206,10 +228,7 @@ def _column_adder(
     """A function that adds an array to these coefficients' columns."""
     rows = parameters.rows(coefficients, len(parameters) - len(parameters.having("coefficient")))
 
-    def add(columns: Floats, more: Floats) -> None:
-        _add(columns, rows, more)
-
-    return add
+    return lambda columns, more: _add(columns, rows, more)
 
 
 def _add(out: Floats, rows: Rows, more: Floats) -> None:
@@ -235,14 +254,13 @@ class _PlacedLeg:
         if self._key not in canvas.waves:
             canvas.waves[self._key] = self._leg.wave(canvas.values[self.energies])
         factors = [canvas.values[rows] for rows in self.factors]
-        return _LegValues(self, *canvas.waves[self._key], factors)
+        return _LegValues(self, canvas.waves[self._key], factors)
 
 
 @dataclass(frozen=True)
 class _LegValues:
     leg: _PlacedLeg
-    wave: Floats
-    slope: Floats
+    wave: Wave
     factors: list[Floats]
     """Each is (states, batch)."""
 
@@ -253,14 +271,14 @@ class _LegValues:
 
     @property
     def whole(self) -> Floats:
-        return self.wave * self.weight[:, None] if self.factors else self.wave
+        return self.wave.values * self.weight[:, None] if self.factors else self.wave.values
 
     def add_derivatives(self, out: Floats, rest: Floats | None) -> None:
         """`rest`, (states, times or 1, batch), is whatever else multiplies each state."""
         factors = [factor[:, None] for factor in self.factors]
         others = [] if rest is None else [rest]
         # The small arrays are multiplied first.
-        _add(out, self.leg.energies, reduce(mul, [*factors, *others, self.slope]))
+        _add(out, self.leg.energies, reduce(mul, [*factors, *others, self.wave.slope]))
         for index, rows in enumerate(self.leg.factors):
             without = factors[:index] + factors[index + 1 :]
-            _add(out, rows, reduce(mul, [*without, *others, self.wave]))
+            _add(out, rows, reduce(mul, [*without, *others, self.wave.values]))

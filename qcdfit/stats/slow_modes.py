@@ -48,37 +48,42 @@ def find_tails(measured: Autocorrelation) -> Tails | None:
     if longest < _FASTEST:
         return None
     steps = int(np.log(longest / _FASTEST) / np.log(_RATIO)) + 1
-    tried = [fit_tails(measured, each) for each in np.geomspace(longest, _FASTEST, steps)]
-    table = np.array([[each.tau, each.share, each.slow, each.significance] for each in tried])
-    best = np.argmax(table[:, -1], axis=0)
-    return Tails(*table[best, :, np.arange(len(best))].T)
+    table = _tails(measured, np.geomspace(longest, _FASTEST, steps), cautious=False)
+    best = np.argmax(table[-1], axis=0)
+    return Tails(*table[:, best, np.arange(len(best))])
 
 
 def fit_tails(measured: Autocorrelation, tau_exp: float, *, cautious: bool = False) -> Tails:
     """The tails with a given time. A `cautious` one is no lower than the data can resolve."""
-    count, neighbour = measured.count, np.exp(-1 / tau_exp)
+    return Tails(*_tails(measured, np.array([tau_exp]), cautious=cautious)[:, 0])
+
+
+def _tails(measured: Autocorrelation, times: Floats, *, cautious: bool) -> Floats:
+    """The fields of `Tails` for each of these values of tau_exp: (fields, times, observables)."""
+    count, neighbour = measured.count, np.exp(-1 / times[:, None])
     slow = (1 + neighbour) / (2 * (1 - neighbour))
     rho = measured.rho
     if len(rho) < 3:
         rho = np.pad(rho, [(0, 3 - len(rho)), (0, 0)])
-    lags = np.arange(2, min(int(_REACH * tau_exp) + 3, len(rho)))
-    tail = neighbour**lags
-    seen = tail @ rho[lags]
+    ends = np.minimum(np.floor(_REACH * times[:, None]) + 3, len(rho))
+    lags = np.arange(2, int(ends.max()))
+    tail = np.where(lags < ends, neighbour**lags, 0.0)
+    seen, area, norm = tail @ rho[lags], tail.sum(axis=1)[:, None], (tail**2).sum(axis=1)[:, None]
 
     def excess(ratio: Floats, share: Floats, tau: Floats) -> Floats:
         # Deviations are taken from the chain's own mean, which lowers rho by 2 tau / count.
         lowered = 2 * np.minimum(tau, count / _SHORTEST_CHAIN) / count
         both = ratio * neighbour  # the fast mode's overlap with the tail is a geometric series
-        fast = (1 - share) * both**2 * (1 - both ** len(lags)) / (1 - both)
-        return np.asarray((seen + lowered * tail.sum() - fast) / (tail @ tail))
+        fast = (1 - share) * both**2 * (1 - both ** (ends - 2)) / (1 - both)
+        return np.asarray((seen + lowered * area - fast) / norm)
 
-    share = np.zeros(rho.shape[1])
+    share = np.zeros(seen.shape)
     ratio = np.clip(rho[1], 0, neighbour)
     tau = (1 + ratio) / (2 * (1 - ratio))
-    resolution = 2 * tau / np.sqrt(count * (tail @ tail))
+    resolution = 2 * tau / np.sqrt(count * norm)
     significance = excess(ratio, share, tau) / resolution
     for _ in range(_ITERATIONS):
         share = np.clip(excess(ratio, share, tau), np.minimum(resolution, 0.9) * cautious, 0.9)
         ratio = np.clip((rho[1] - share * neighbour) / (1 - share), 0, neighbour)
         tau = (1 - share) * (1 + ratio) / (2 * (1 - ratio)) + share * slow
-    return Tails(np.maximum(tau, measured.tau), share, np.full(len(tau), slow), significance)
+    return np.array(np.broadcast_arrays(np.maximum(tau, measured.tau), share, slow, significance))

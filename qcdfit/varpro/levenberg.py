@@ -51,7 +51,7 @@ class LevenbergMarquardt:
 
         status = np.full(len(point.g), Status.RUNNING.value)
         stuck = self._rejections >= _REJECTIONS
-        status[stuck] = Status.STALLED
+        status[stuck] = Status.STALLED.value
         # Damping can only shorten a step, so only the short ones need the undamped test.
         short = fresh & self._is_short(self._step, point.b, point.slope, point.noise)
         close = np.flatnonzero(short | stuck)
@@ -83,8 +83,11 @@ class LevenbergMarquardt:
             )
 
         factor = np.fmin(np.fmax(1 / 3, 1 - (2 * fall / self._predicted - 1) ** 3), 2.0)
-        self._damping[accepted] *= factor[accepted]
+        np.multiply(self._damping, factor, out=self._damping, where=accepted)
         self._rejections[accepted] = 0
+        if accepted.all():
+            self._corrections[:] = 0
+            return
         rejected = self._correct(point, trial, np.flatnonzero(~accepted))
         # After a poor step the damping jumps to where it matters, however small it had become.
         self._rejections[rejected] += 1
@@ -95,8 +98,6 @@ class LevenbergMarquardt:
         """Correct the rejected steps that should then succeed, and return the others."""
         done = self._corrections[rejected]
         self._corrections[:] = 0
-        if not len(rejected):
-            return rejected
         slope = trial.slope[:, rejected]
         damping = (30 * self._damping[rejected] + 3) * self._metric
         back = solve_positive(trial.curvature.take(rejected, axis=-1), damping, -slope)
@@ -133,7 +134,7 @@ class LevenbergMarquardt:
                 self._use_missing[members] = use & ~indefinite
                 plain = curvature[..., indefinite], damping[:, indefinite], -slope[:, indefinite]
                 step[:, indefinite] = solve_positive(*plain)
-        longest = np.sqrt(np.max(step * step * self._metric, axis=0, initial=0))
+        longest = np.sqrt((step * step * self._metric).max(axis=0, initial=0))
         step /= np.fmax(1, longest / _LONGEST_STEP)
         return step
 

@@ -18,6 +18,7 @@ from qcdfit.varpro.problem import Problem
 # Members are evaluated in chunks of about this many numbers, so that they stay in the cache.
 _CHUNK_NUMBERS = 300_000
 _SMALLEST_CHUNK = 32
+_EPSILON = float(np.finfo(float).eps)
 
 # glibc hands freed memory back to the system, so each chunk would fault its pages in anew, which
 # costs as much as the arithmetic. Once it has freed a block this large, it keeps such amounts.
@@ -90,7 +91,7 @@ def _project(problem: Problem, b: Floats) -> Point:
         slope += gradient / 2
         curvature += hessian / 2
 
-    rounding = 4 * np.finfo(float).eps * np.sqrt(signal)
-    noise = rounding * (rounding + 2 * np.sqrt(chi2_data)) + np.finfo(float).eps * np.abs(g)
+    rounding = 4 * _EPSILON * np.sqrt(signal)
+    noise = rounding * (rounding + 2 * np.sqrt(chi2_data)) + _EPSILON * np.abs(g)
     g[~np.isfinite(g + noise + a.sum(axis=0) + slope.sum(axis=0))] = np.nan
     return Point(b, a, g, chi2_data, slope, curvature, noise)

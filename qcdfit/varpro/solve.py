@@ -87,13 +87,13 @@ def _descend(
             status[np.isnan(point.g)] = Status.BAD_START
         if count == stopping.steps:
             status[status == Status.RUNNING] = Status.STEP_LIMIT
-        ended = np.flatnonzero(status != Status.RUNNING)
-        if len(ended):
+        going = status == Status.RUNNING.value  # numpy is slow to take the member itself
+        if not going.all():
+            ended, running = np.flatnonzero(~going), np.flatnonzero(going)
             reached = (field[..., ended] for field in (point.a, point.b, point.g, point.chi2_data))
             a, b, g, chi2 = reached
             counts = np.full(len(ended), count)
             solution.put(members[ended], Solution(a, b, g, chi2, status[ended], counts))
-            running = np.flatnonzero(status == Status.RUNNING)
             if not len(running):
                 return
             members, step = members[running], step.take(running, axis=1)

@@ -12,8 +12,10 @@ from qcdfit.arrays import Bools, Floats, Ints
 from qcdfit.varpro.linalg import is_stacked
 
 # Zeros are skipped in an array of at least this size, of which at most this share is not zero.
-_SPARSE_NUMBERS = 800
-_SPARSE_SHARE = 0.7
+_SPARSE_NUMBERS = 200
+_SPARSE_SHARE = 0.75
+# In a smaller one than this, that pays only with so many members.
+_ANY_BATCH_NUMBERS, _THICK_BATCH = 800, 100
 # With fewer members, a product for each column is too thin for BLAS, and one serves for all.
 _THIN_BATCH = 24
 
@@ -101,6 +103,9 @@ class Grouped:
     """(batch,) the matrix of each member."""
 
     def apply(self, columns: Floats, out: Floats, blocks: Blocks = None) -> None:
+        if len(self.matrices) == 1:
+            _multiply(self.matrices[0], columns, out, blocks)
+            return
         edges = [0, *(np.flatnonzero(self.group[1:] != self.group[:-1]) + 1), len(self.group)]
         for start, stop in pairwise(edges):
             run = np.s_[..., start:stop]
@@ -111,11 +116,11 @@ class Grouped:
 
 
 def _multiply(matrix: Floats, columns: Floats, out: Floats, blocks: Blocks) -> None:
-    if blocks is not None:
+    count, points_used, batch = columns.shape
+    if blocks is not None and (count * points_used >= _ANY_BATCH_NUMBERS or batch >= _THICK_BATCH):
         for run, points in blocks:
             _multiply(matrix[:, points], columns[run][:, points], out[run], None)
         return
-    count, points_used, batch = columns.shape
     if batch < _THIN_BATCH and count > 1:
         flat = columns.transpose(0, 2, 1).reshape(-1, points_used) @ matrix.T
         out.transpose(0, 2, 1)[:] = flat.reshape(count, batch, len(matrix))

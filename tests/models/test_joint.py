@@ -114,6 +114,26 @@ def test_derivatives_equal_finite_differences(parts, project):
     assert model.parameters.encode(model.parameters.decode(x)) == pytest.approx(x)
 
 
+def test_like_correlators_give_together_what_each_gives_alone():
+    parts = [
+        THREE,
+        replace(THREE, name="t9", separation=9),
+        replace(THREE, name="w", current="W"),
+        replace(THREE, name="w2", current="W", sink=replace(MIXED, operators=("a", "a"))),
+        MIXED,
+        replace(MIXED, name="again"),
+        replace(MIXED, name="odd", boundary="antiperiodic"),
+        replace(MIXED, name="longer", boundary="antiperiodic", period=20),
+    ]
+    times = {part.name: T[index % 3 :] for index, part in enumerate(parts)}
+    whole = JointModel(parts).on(times)
+    values = whole.parameters.decode(variables(whole))
+    for part in parts:
+        alone = JointModel([part]).on({part.name: times[part.name]})
+        own = values[[whole.parameters.index_of[name] for name in alone.parameters.names]]
+        assert whole.predict(values)[whole.rows[part.name]] == pytest.approx(alone.predict(own))
+
+
 def test_relative_priors_are_on_ratios():
     parameters = on_times([RATIOS]).parameters
     x = variables(on_times([RATIOS]), 1)[:, 0]

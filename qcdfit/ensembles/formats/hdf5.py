@@ -209,13 +209,15 @@ class ConvertedArchive(Hdf5Archive):
 
     def __init__(self, path: Path, file: Any) -> None:
         super().__init__(path, file)
-        if _text(file.attrs[LAYOUT]) not in (str(VERSION), str(LATEST)):
+        attributes = file.attrs
+        self._version = _text(attributes[LAYOUT])
+        if self._version not in (str(VERSION), str(LATEST)):
             raise InputError(
-                f"{path}: its layout has version {_text(file.attrs[LAYOUT])}, and this qcdfit "
+                f"{path}: its layout has version {self._version}, and this qcdfit "
                 f"reads up to version {LATEST}. Upgrade qcdfit."
             )
-        self._period = int(file.attrs["period"]) if "period" in file.attrs else None
-        self._stored = _text(file.attrs["stored"]) if "stored" in file.attrs else None
+        self._period = int(attributes["period"]) if "period" in attributes else None
+        self._stored = _text(attributes["stored"]) if "stored" in attributes else None
         if self._stored not in ("bootstrap", *MEANS):
             self._stored = None
             self._numbers = self._integers("configurations", limits.CONFIGURATIONS)
@@ -244,7 +246,7 @@ class ConvertedArchive(Hdf5Archive):
             return replace(entry, axes=("config", "t"))
         numbers, streams = self._numbers, self._streams
         self._require_shape("streams", streams.shape, numbers.shape)
-        if f"correlators/{key}/rows" in self._file:
+        if self._version != str(VERSION) and f"correlators/{key}/rows" in self._file:
             rows = self._integers(f"correlators/{key}/rows", len(numbers))
             kept = np.isin(np.arange(len(numbers)), rows)
             numbers, streams = numbers[kept], streams[kept]
