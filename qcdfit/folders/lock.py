@@ -32,6 +32,7 @@ def hidden_beside(path: Path, purpose: str) -> Path:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Wait until no other command is changing `path`. Its parent is made if need be."""
+    path.resolve().parent.mkdir(parents=True, exist_ok=True)
     lock = _lock_of(path.resolve())
     with ExitStack() as held:
         alone_on_host = _flock(lock.parent, held)
@@ -44,8 +45,20 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+def may_be_abandoned(path: Path) -> bool:
+    """Whether `path` has a lock that `locked` would clear away if its holder has ended."""
+    lock = _lock_of(path.resolve())
+    try:
+        holder = _holder(lock)
+    except OSError:
+        return False
+    if holder is None or not os.access(lock.parent, os.W_OK):
+        return False
+    process, _, host = holder.partition(" on ")
+    return not process.isdecimal() or _can_be_asked(host)
+
+
 def _lock_of(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
     if path.is_dir() and (path == path.parent or not os.access(path.parent, os.W_OK)):
         return path / ".qcdfit-lock"  # such as a home folder, which is never swapped
     return hidden_beside(path.with_name(path.name.casefold()), "lock")
@@ -109,8 +122,8 @@ def _has_ended(holder: str, waited: float, *, alone_on_host: bool) -> bool:
     process, _, host = holder.partition(" on ")
     if not process.isdecimal():
         return waited > _UNSIGNED_SECONDS
-    if host != platform.node() or sys.platform == "win32":
-        return False  # there is no way to ask
+    if not _can_be_asked(host):
+        return False
     try:
         os.kill(int(process), 0)
     except ProcessLookupError:
@@ -118,3 +131,8 @@ def _has_ended(holder: str, waited: float, *, alone_on_host: bool) -> bool:
     except PermissionError:
         pass  # another user's
     return alone_on_host
+
+
+def _can_be_asked(host: str) -> bool:
+    """Whether we can tell if a process there still runs."""
+    return host == platform.node() and sys.platform != "win32"

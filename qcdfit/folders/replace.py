@@ -8,7 +8,7 @@ from pathlib import Path
 from qcdfit.errors import InputError
 from qcdfit.folders import stepwise, swap
 from qcdfit.folders.files import NOT_OURS, backup_name, digest, digest_of, link, tell_of_backups
-from qcdfit.folders.lock import locked
+from qcdfit.folders.lock import locked, may_be_abandoned
 
 _MOST_NEIGHBOURS = 20
 """A folder with more files than this beside ours is a user's workplace, and is never moved."""
@@ -25,7 +25,8 @@ def changing(folder: Path) -> Iterator[None]:
 
 def mend(folder: Path) -> None:
     """Finish or undo a replacement that was cut short. If there was none, nothing is written."""
-    if swap.was_cut_short(folder.resolve()) or stepwise.was_cut_short(folder):
+    cut_short = swap.was_cut_short(folder.resolve()) or stepwise.was_cut_short(folder)
+    if cut_short or may_be_abandoned(folder):
         with changing(folder):
             pass
 

@@ -9,7 +9,7 @@ import pytest
 
 from qcdfit.atomic import write_bytes
 from qcdfit.errors import InputError
-from qcdfit.folders import replace, stepwise, swap
+from qcdfit.folders import lock, replace, stepwise, swap
 from tests.project.examples import contents
 
 USERS = {"notes.txt": b"mine", "figures/mine.png": b"mine too", "data/a.h5": b"data"}
@@ -80,8 +80,7 @@ def test_a_kill_at_any_step_leaves_the_old_files_or_the_new(tmp_path, exchange):
             assert contents(folder) in (OLD, NEW)
         assert seen.items() <= OLD.items() or seen.items() <= NEW.items()
         assert {"result", *USERS} <= seen.keys()
-        with replace.changing(folder):
-            pass
+        replace.mend(folder)
         ends.append(contents(folder))
         assert os.listdir(parent) == ["folder"]
     assert min(ends.count(OLD), ends.count(NEW)) > 5
@@ -127,6 +126,16 @@ def test_an_error_at_any_rename_undoes_the_others(tmp_path, monkeypatch, error):
             break
     assert fails_at > len(FILES)
     assert contents(folder) == NEW
+
+
+def test_mending_neither_waits_for_nor_takes_the_lock_of_another_host(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
+    folder = fill(tmp_path / "folder")
+    theirs = lock.hidden_beside(folder, "lock")
+    theirs.write_text("1 on another host")
+    replace.mend(folder)
+    replace.mend(tmp_path / "not" / "there")
+    assert sorted(tmp_path.iterdir()) == [theirs, folder]
 
 
 def test_an_edit_after_a_kill_outlives_the_mending(tmp_path, monkeypatch):
