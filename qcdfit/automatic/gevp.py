@@ -74,7 +74,8 @@ def _turn(first: Gevp, later: Gevp, wanted: int) -> float:
     t0 = later.t0.at(later.vector_t)
     overlaps = np.abs(adjoint(later.anchor.vectors) @ later.blocks.mean[t0] @ first.anchor.vectors)
     angles = overlaps / np.linalg.norm(overlaps, axis=0)
-    pulls = angles / later.blocks.errors(later.anchor, later.vector_t, t0)
+    with np.errstate(all="ignore"):  # data without noise are refused later, by name
+        pulls = angles / later.blocks.errors(later.anchor, later.vector_t, t0)
     others = ~np.eye(len(pulls), dtype=bool)[:, :wanted]
     return float(np.sqrt(np.mean(pulls[:, :wanted][others] ** 2))) if others.any() else np.inf
 

@@ -95,6 +95,14 @@ def test_the_backward_waves_of_odd_operators_are_removed_or_left_out():
     assert "backward waves" in kinds(run(gevp(2, **keys, derivative=False), short))
 
 
+@pytest.mark.parametrize("t0", [2, "t-1"])
+def test_a_level_with_no_usable_time_is_refused_by_name(t0):
+    exact = measured(periodic(24, (1, -1, 1)), 1, relative=0)
+    keys = {"tmin": None, "tmax": None, "derivative": False, "odd": ["b"], "boundary": "periodic"}
+    with pytest.raises((qcdfit.InputError, qcdfit.FitError), match="M_0"):
+        run(gevp(2, t0=t0, **keys), exact, ensemble={"period": 24})
+
+
 def test_no_prior_is_read_from_the_times_that_backward_waves_spoil():
     data = measured(periodic(64, (1, -1, 1)), 1, relative=0.003)
     result = run(gevp(2, t0=2, tmin=None, tmax=None), data, spectra={})

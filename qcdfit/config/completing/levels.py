@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from qcdfit.automatic import plateaus
 from qcdfit.config.completing.draft import Draft
 from qcdfit.config.matrices import level_names
@@ -30,6 +32,8 @@ def choose_levels(draft: Draft) -> None:
 def _end_before_mixing(draft: Draft, name: str, limit: int) -> None:
     """Neither its window nor the scales of its priors may come from the times after `limit`."""
     settings, times = draft.config.correlators[name], draft.profile(name).times
+    if not np.any(times > 0):
+        return  # the choice of its window will say that it has no signal
     first = times[times > 0][0] if settings.tmin is None else max(as_list(settings.tmin))
     last = max(
         limit, int(first) + _SHORTEST - 1, *as_list(settings.tmax or 0), *settings.times or ()
