@@ -113,6 +113,8 @@ def _closest_order(costs: Floats) -> Ints:
 
 
 def _reorder(values: Floats, families: list[Ints], order: Ints) -> None:
+    if np.all(order[:-1] < order[1:]):
+        return
     for rows in families:
         values[rows] = np.take_along_axis(values[rows], order, axis=0)
 

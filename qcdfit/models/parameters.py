@@ -1,6 +1,6 @@
 """Parameters: what each one is, its prior, and the map from the solver's variables to values."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -169,6 +169,9 @@ class Parameters(Sequence[Parameter]):
 
     def __len__(self) -> int:
         return len(self._all)
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self._all)
 
     def __getitem__(self, row: SupportsIndex) -> Parameter:  # type: ignore[override]
         return self._all[row]
