@@ -1,6 +1,6 @@
 """Experiments on whole ensembles. Each goes through the analysis exactly as a user's data would."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,11 +59,12 @@ class EnsembleExperiments:
         return job.run(job.read(simulate_data(self.truth, values, noise, stream)))
 
 
-def _failed(reason: str, p: float = np.nan) -> Trials:
+def _failed(reason: str, p: Sequence[float] = (np.nan,)) -> Trials:
     nothing = np.array([np.nan])
     return Trials(
         values={},
-        p=np.array([p]),
+        p=np.array(p[:1]),
+        other_p=np.array(p[1:]),
         failures=[reason],
         distance=nothing,
         excess=nothing,
@@ -72,7 +73,7 @@ def _failed(reason: str, p: float = np.nan) -> Trials:
 
 
 def _answered(result: Result, truth: Mapping[str, Floats]) -> Trials:
-    p = min((fit.p for fit in result.best_fits()), default=np.nan)
+    p = sorted(fit.p for fit in result.best_fits()) or [np.nan]
     if not result.usable:
         return _failed(next(iter(result.warnings), "The result is not usable."), p)
     energies = {name: entry for name, entry in result.details.items() if entry.role == "energy"}
@@ -82,7 +83,8 @@ def _answered(result: Result, truth: Mapping[str, Floats]) -> Trials:
             for name, estimate in result.values.items()
             if name in truth
         },
-        p=np.array([p]),
+        p=np.array(p[:1]),
+        other_p=np.array(p[1:]),
         failures=[None],
         distance=np.array([max((abs(e.pull or 0.0) for e in energies.values()), default=0.0)]),
         excess=np.array([np.nan]),

@@ -72,7 +72,7 @@ class Row:
     reasons: Mapping[str, int]
     """The commonest kinds of failure: an instance of each, and how many there were."""
     small_p: Share
-    """The share with p < 0.05, of all the experiments that gave a p."""
+    """The share with p < 0.05, of all the experiments' best fits."""
     values: Mapping[str, ValueSummary]
 
     @property
@@ -100,6 +100,7 @@ def summarise(point: SweepPoint, trials: Trials, *, cut: float | None) -> Row:
     far = ~failed & (trials.distance > (cut or np.inf))
     kept = ~failed & ~far
     tested = not np.isnan(trials.steps).all()
+    p = np.concatenate([trials.p, trials.other_p])
     return Row(
         point=point,
         trials=trials,
@@ -110,7 +111,7 @@ def summarise(point: SweepPoint, trials: Trials, *, cut: float | None) -> Row:
         false_minima=int(np.sum(trials.excess[kept] > FALSE_MINIMUM)) if tested else None,
         median_steps=float(np.median(trials.steps[kept])) if tested and kept.any() else None,
         reasons=_reasons([reason for reason in trials.failures if reason is not None]),
-        small_p=share_of(trials.p[np.isfinite(trials.p)] < 0.05),
+        small_p=share_of(p[np.isfinite(p)] < 0.05),
         values={
             name: _value_summary(trials, name, kept & np.isfinite(values[1]))
             for name, values in trials.values.items()

@@ -26,6 +26,8 @@ class Trials:
     """By name, (3, experiments): the truth, the answer and its error. NaN where there is none."""
     p: Floats
     """The smallest p of the experiment's best fits, even where the answer was not usable."""
+    other_p: Floats = field(default_factory=lambda: np.empty(0))
+    """Those of all the other best fits, end to end, where an experiment has several."""
     failures: Sequence[str | None]
     """Why each experiment gave no answer, or None if it gave one."""
     distance: Floats
@@ -68,6 +70,7 @@ def joined(parts: Sequence[Trials]) -> Trials:
     return Trials(
         values={name: np.hstack([column(part, name) for part in parts]) for name in names},
         p=np.concatenate([part.p for part in parts]),
+        other_p=np.concatenate([part.other_p for part in parts]),
         failures=[reason for part in parts for reason in part.failures],
         distance=np.concatenate([part.distance for part in parts]),
         excess=np.concatenate([part.excess for part in parts]),

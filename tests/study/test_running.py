@@ -175,3 +175,12 @@ def test_a_saved_basis_fit_is_refused(tmp_path):
     qcdfit.fit(data, qcdfit.Basis([lambda t: 1]), samples=10).save(tmp_path)
     with pytest.raises(qcdfit.InputError, match="used a Basis"):
         study.run({"truth": {"result": tmp_path}})
+
+
+def test_the_share_of_small_p_counts_each_of_an_experiments_fits():
+    """One of two separate fits lacks a state, so its p is small every time."""
+    truth = {key: {"D": TRUTH[key]["C"]} for key in ("spectra", "correlators")}
+    spectra = {"D": ENSEMBLES["spectra"]["C"] | {"states": 1}}
+    correlators = {"D": ENSEMBLES["correlators"]["C"]}
+    row = only_row(ENSEMBLES, truth=truth, spectra=spectra, correlators=correlators)
+    assert 0.5 <= row.small_p.share < 0.65
