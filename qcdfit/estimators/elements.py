@@ -6,7 +6,6 @@ from qcdfit.estimators.answer import Value
 from qcdfit.estimators.averaging import Average
 from qcdfit.findings import Finding
 from qcdfit.fitting.outcome import Fit
-from qcdfit.models.approach import Approach
 
 # The longest separations contradict the limit if their p is below this.
 _STILL_MOVING = 0.01
@@ -17,9 +16,10 @@ _APART = 2.5
 def approach_findings(found: Average, values: Mapping[str, Value]) -> Iterator[Finding]:
     """For the average of a ratio or of its sum. `values` are all those of the analysis."""
     model = found.scan.model.parts[0]
-    if not isinstance(model, Approach):
+    if not model.asymptotic:
         return
-    name, names = model.parameters[0].name, tuple(found.values)
+    element = model.parameters[0]
+    name, names = element.name, tuple(found.values)
     tests = [fit for fit in found.attempts if isinstance(fit, Fit) and fit.goodness.dof > 0.5]
     last = min(tests, key=lambda fit: fit.goodness.dof, default=None)
     if last is None:
@@ -34,7 +34,7 @@ def approach_findings(found: Average, values: Mapping[str, Value]) -> Iterator[F
         parameter, own = fitted.parameter, values[name].estimate
         if (
             parameter
-            and parameter.owner == model.current
+            and parameter.owner == element.owner
             and parameter.headline
             and parameter.levels
         ):

@@ -46,7 +46,8 @@ class Model(ABC):
     interpolates: ClassVar[bool] = False
     """Whether it may be fitted to as few points as it has free parameters."""
     asymptotic: ClassVar[bool] = False
-    """Whether it is a cross-check that holds only at late times, and no failure if it does not."""
+    """Whether it is a cross-check that holds only at late times, and no failure if it does not.
+    Its first parameter is then the limit, which is held against its owner's fitted element."""
     has_tail: ClassVar[bool] = True
     """Whether its last times should suit it best, so that to leave them out is a bad sign."""
 
