@@ -115,11 +115,17 @@ def paired(
     return replace(found, shifts=np.maximum(found.shifts, slopes))
 
 
-def may_differ(ours: Floats, theirs: Floats) -> bool:
-    """False if two `paired` parts plainly agree, which spares the analysis of autocorrelation."""
+def plain_pull(ours: Floats, theirs: Floats) -> float:
+    """The largest pull between two `paired` parts, if their configurations were independent."""
     with np.errstate(all="ignore"):
         gap = ours - theirs
-        return bool(np.any(np.abs(gap.mean(axis=0)) * np.sqrt(len(gap)) > SCREEN * gap.std(axis=0)))
+        pulls = np.abs(gap.mean(axis=0) / gap.std(axis=0) * np.sqrt(len(gap)))
+    return float(np.nan_to_num(pulls).max(initial=0))
+
+
+def may_differ(ours: Floats, theirs: Floats) -> bool:
+    """False if two `paired` parts plainly agree, which spares the analysis of autocorrelation."""
+    return plain_pull(ours, theirs) > SCREEN
 
 
 def _slope_shifts(moves: Floats, values: Floats, average: Mean) -> Floats:

@@ -13,6 +13,7 @@ from qcdfit.ensembles.agreement import (
     Difference,
     cause_of,
     paired,
+    plain_pull,
     unpaired,
 )
 from qcdfit.ensembles.archive import Numbers
@@ -100,8 +101,7 @@ def check_average(parts: Parts, labels: Labels, remarks: Remarks) -> list[Disagr
     for part in range(len(values)):
         ours, theirs, rows = against_rest(part)
         if rows.sum() >= FEWEST:
-            gap = ours - theirs
-            screened[part] = _largest(gap.mean(axis=0) / gap.std(axis=0) * np.sqrt(len(gap)))
+            screened[part] = plain_pull(ours, theirs)
     # Of two parts, the second is the one that is said to differ.
     suspects = [part for part, pull in screened.items() if pull > SCREEN and len(values) + part > 2]
     suspects.sort(key=lambda part: -screened[part])
@@ -144,7 +144,7 @@ def check_sets(
     gaps = sums / ours + sums / theirs
     within = (squares.sum(axis=0) - sums**2 / ours - sums**2 / theirs) / len(values)
     naive = gaps / np.sqrt(np.abs(within) * (1 / ours + 1 / theirs))
-    screened = np.array([_largest(row) for row in naive])
+    screened = np.nan_to_num(np.abs(naive)).max(axis=1)
     screened[(counts < FEWEST) | (len(values) - counts < FEWEST)] = 0
     if np.count_nonzero(counts) == 2:
         screened[np.argmax(counts)] = 0  # the smaller is the one that is said to differ
@@ -163,10 +163,6 @@ def check_sets(
     )
     other = others[0] if len(others) == 1 else "the others"
     return _sorted_out("unlike configurations", odd, other, remedy, len(names), labels, remarks)
-
-
-def _largest(pulls: Floats) -> float:
-    return float(np.nan_to_num(np.abs(pulls)).max())
 
 
 def _typical(means: Floats) -> tuple[int, Floats]:

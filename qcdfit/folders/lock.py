@@ -32,8 +32,8 @@ def hidden_beside(path: Path, purpose: str) -> Path:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Wait until no other command is changing `path`. Its parent is made if need be."""
-    path.resolve().parent.mkdir(parents=True, exist_ok=True)
     lock = _lock_of(path.resolve())
+    lock.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as held:
         alone_on_host = _flock(lock.parent, held)
         try:

@@ -64,8 +64,12 @@ class Prior:
         return "flat" if self.kind == "flat" else self.words + notation(self.mean, self.sdev)
 
 
-@lru_cache(maxsize=1024)
 def parse_prior(text: str) -> Prior:
+    return _parsed(str(text))  # plain text, since a subclass may carry an estimate's resamples
+
+
+@lru_cache(maxsize=1024)
+def _parsed(text: str) -> Prior:
     if len(text) < 1000 and (match := _FROM.fullmatch(text)):
         return Prior("log" if match[1] else "gaussian", 1.0, 1.0, origin=match[2])
     body = text.strip().lower().replace("\u2212", "-")

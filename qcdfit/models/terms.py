@@ -26,16 +26,14 @@ class Wave:
 
     def __init__(self, parts: Sequence[tuple[Floats, Floats]]) -> None:
         self._parts = parts
-        self._slope: Floats | None = None
         self.values: Floats = reduce(add, [part for _, part in parts])
         """(states, times, batch)."""
 
-    @property
+    @cached_property
     def slope(self) -> Floats:
         """The derivative by E. It is worked out only if it is asked for."""
-        if self._slope is None:
-            self._slope = reduce(iadd, [rates * part for rates, part in self._parts])
-        return self._slope
+        slope: Floats = reduce(iadd, [rates * part for rates, part in self._parts])
+        return slope
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,8 @@ def _explore(
     best = pilot.best(trial(states, size))
     first_times = {name: best.window.spans[name][0]} if best else {}
     counts = range(towers.FEWEST_STATES - 1, 0, -1)
-    gains = {n: pilot.cost(trial(states, size)) - pilot.cost(trial(n, size)) for n in counts}
+    whole = pilot.cost(trial(states, size))
+    gains = {n: whole - pilot.cost(trial(n, size)) for n in counts}
     fewer = max(gains, key=gains.__getitem__)
     if not gains[fewer] > towers.PREFERRED or ties_of(draft.config, users):
         return _Tower(states + 1, size), first_times
